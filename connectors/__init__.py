@@ -1,0 +1,1 @@
+"""The outside world: OPC UA, time-series stores, users' tables and notifications."""

@@ -1,0 +1,1 @@
+"""The Headrace application: site file, live service, API, console, reports and command line."""

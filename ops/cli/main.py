@@ -1,0 +1,31 @@
+"""The `headrace` command."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import typer
+
+from ops.cli import commands
+from ops.errors import USER_ERRORS
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+    @app.callback()
+    def headrace() -> None:
+        """Release advice, unit dispatch, alarms and audits for hydropower reservoirs."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command. The user's mistake is one message on standard error, and exit status 2."""
+    try:
+        build_app()(arguments, prog_name="headrace")
+    except USER_ERRORS as error:
+        print(f"Error: {error}", file=sys.stderr)
+        raise SystemExit(2) from None

@@ -1,0 +1,1 @@
+"""The site file: its sections, and the plant that it describes."""

@@ -1,0 +1,1 @@
+"""The engineering of a hydropower reservoir, as pure functions and frozen dataclasses."""
