@@ -1,0 +1,83 @@
+"""Conditions on the data, and on the service that gathers it."""
+
+from collections.abc import Iterator
+
+from ops.alarms.alarm import Key, Kind
+from ops.alarms.finding import Finding, above, at_or_below, unknown
+from ops.alarms.snapshot import JobView, LinkView, RecipientView, SignalView, Snapshot, StoreView
+from ops.site.alarms import AlarmsSection
+
+_SPOOL_LIMITS_PCT = (50.0, 80.0)
+_SPOOL_DEADBAND_PCT = 5.0
+_NOTICE_LIMIT_MIN = 15.0
+
+
+def data_findings(snapshot: Snapshot, settings: AlarmsSection) -> Iterator[Finding]:
+    lost = {plc.plc for plc in snapshot.links if plc.down_s is not None}
+    for plc in snapshot.links:
+        yield link(plc, min(settings.delay_s, settings.stale_s), snapshot.signals)
+        yield clock(plc, settings.clock_tolerance_s)
+    for signal in snapshot.signals:
+        # One lost PLC is one alarm: nothing can be said of the signals behind it.
+        yield unknown(Key(Kind.STALE, signal.name)) if signal.plc in lost else stale(signal)
+    if snapshot.store:
+        yield from store(snapshot.store, settings)
+    yield from map(job, snapshot.jobs)
+    yield from map(notice, snapshot.recipients)
+
+
+def link(plc: LinkView, limit_s: float, signals: tuple[SignalView, ...]) -> Finding:
+    key = Key(Kind.LINK, plc.plc)
+    if plc.down_s is None:
+        return Finding(key, 0)
+    if plc.down_s < limit_s:
+        return unknown(key)
+    count = sum(signal.plc == plc.plc for signal in signals)
+    return Finding(key, 1, 1, plc.down_s, (limit_s,), {"value": plc.down_s, "error": plc.error, "signals": count})
+
+
+def stale(signal: SignalView) -> Finding:
+    key = Key(Kind.STALE, signal.name)
+    if signal.good:
+        return Finding(key, 0)
+    if signal.silent_s < signal.limit_s:
+        return unknown(key)
+    inputs = {"value": signal.silent_s, "plc": signal.plc}
+    return Finding(key, 1, 1, signal.silent_s, (signal.limit_s,), inputs, "" if signal.plc else "manual")
+
+
+def clock(plc: LinkView, limit_s: float) -> Finding:
+    key = Key(Kind.CLOCK, plc.plc)
+    if plc.down_s is not None or plc.clock_offset_s is None:
+        return unknown(key)
+    return above(key, abs(plc.clock_offset_s), (limit_s,), limit_s / 4, offset_s=plc.clock_offset_s)
+
+
+def store(view: StoreView, settings: AlarmsSection) -> Iterator[Finding]:
+    waiting = {"samples": view.waiting_samples, "error": view.error}
+    yield above(Key(Kind.BACKLOG, "store"), view.waiting_s, (settings.backlog_s,), 0, "", **waiting)
+    yield above(Key(Kind.SPOOL, "store"), view.spool_used_pct, _SPOOL_LIMITS_PCT, _SPOOL_DEADBAND_PCT, "", **waiting)
+    yield unwritable("samples", view.write_error)
+    space, least_mb = Key(Kind.DISK, "space"), settings.min_free_disk_mb
+    if view.free_disk_mb is None:
+        yield unknown(space)
+    else:
+        yield at_or_below(space, view.free_disk_mb, (least_mb,), least_mb / 10)
+
+
+def unwritable(what: str, error: str) -> Finding:
+    """`what` is `samples` or `journal`. Losing records is the second step of a disk alarm."""
+    key = Key(Kind.DISK, what)
+    return Finding(key, 2, 2, inputs={"error": error}, wording=what) if error else Finding(key, 0)
+
+
+def job(view: JobView) -> Finding:
+    key = Key(Kind.JOB, view.name)
+    if view.failed is None:
+        return unknown(key)
+    return Finding(key, 1, 1, inputs={"error": view.error}) if view.failed else Finding(key, 0)
+
+
+def notice(recipient: RecipientView) -> Finding:
+    key = Key(Kind.NOTICE, recipient.name)
+    return above(key, recipient.overdue_s / 60, (_NOTICE_LIMIT_MIN,), 0, error=recipient.error)

@@ -1,0 +1,120 @@
+"""Conditions on how the plant is run.
+
+Advice and rules are daily means, and a plant may run its water in any hours it likes. So a release is judged by the
+local day, and only once no use of the remaining hours could put the day right.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from math import inf
+
+from ops.alarms.alarm import Key, Kind
+from ops.alarms.finding import Finding, above, undecided, unknown
+from ops.alarms.snapshot import DayRelease, PlanView, ReleaseView, RuleLimit, Snapshot, Span, UnitView
+from ops.site.alarms import AlarmsSection
+
+_METER_ERROR = 0.05  # of a rule's flow
+_METER_ZERO = 0.005  # of the turbines' flow: what a meter may show with everything shut
+_LEAST_LOAD = 0.25  # of a unit's flow: below it neither its meter nor its efficiency curve can be trusted
+_DEADBAND = 0.3  # of the limit
+
+
+def operation_findings(snapshot: Snapshot, settings: AlarmsSection) -> Iterator[Finding]:
+    for release in snapshot.releases:
+        yield off_advice(release, settings.advice_tolerance_pct)
+        yield from (daily_rule(release, name) for name in release.daily_rules)
+        yield from (continuous_rule(release, name) for name in release.continuous_rules)
+    yield from (off_plan(plan, settings.plan_tolerance_pct) for plan in snapshot.plans)
+    yield from (unit_shortfall(unit, settings.unit_shortfall_pct) for unit in snapshot.units)
+
+
+def off_advice(release: ReleaseView, tolerance_pct: float) -> Finding:
+    key = Key(Kind.OFF_ADVICE, release.reservoir)
+
+    def on(day: DayRelease) -> Finding | None:
+        if day.advised is None:
+            return None
+        margin_m3s = tolerance_pct / 100 * max(day.advised.high_m3s, release.turbine_capacity_m3s / 2)
+        return _against(key, day.measured, day.advised, margin_m3s, "", day=day.day)
+
+    return _latest_verdict(key, release, map(on, release.days))
+
+
+def daily_rule(release: ReleaseView, name: str) -> Finding:
+    key = Key(Kind.RULE, release.reservoir, name)
+    verdicts = (_against_rule(key, release, day.measured, day.rules, "", day=day.day) for day in release.days)
+    return _latest_verdict(key, release, verdicts)
+
+
+def continuous_rule(release: ReleaseView, name: str) -> Finding:
+    key = Key(Kind.RULE, release.reservoir, name)
+    if release.release_m3s is None or release.limits_now is None:
+        return unknown(key)
+    now = Span(release.release_m3s, release.release_m3s)
+    finding = _against_rule(key, release, now, release.limits_now, "_now") or unknown(key)
+    # The meter's margin is the deadband: a broken rule clears only when the rule itself is met.
+    strict = _against_rule(key, release, now, release.limits_now, "_now", margin_share=0.2) or unknown(key)
+    return replace(strict, step=finding.step, kept_step=strict.step or 0)
+
+
+def off_plan(plan: PlanView, tolerance_pct: float) -> Finding:
+    key = Key(Kind.OFF_PLAN, plan.plant)
+    if plan.power_mw is None or plan.planned_mw is None:
+        return unknown(key)
+    limit_mw = tolerance_pct / 100 * plan.capacity_mw
+    inputs = {"power_mw": plan.power_mw, "planned_mw": plan.planned_mw}
+    return above(key, abs(plan.power_mw - plan.planned_mw), (limit_mw,), _DEADBAND * limit_mw, "", **inputs)
+
+
+def unit_shortfall(unit: UnitView, limit_pct: float) -> Finding:
+    """Stopping a worn unit for the night does not mend it, so its alarm stands until it is seen to run well."""
+    key = Key(Kind.UNIT_SHORTFALL, unit.name)
+    if unit.flow_m3s is None or unit.power_mw is None or unit.expected_power_mw is None:
+        return unknown(key)
+    if unit.flow_m3s < _LEAST_LOAD * unit.max_flow_m3s or unit.expected_power_mw <= 0:
+        return undecided(key)
+    shortfall_pct = 100 * (1 - unit.power_mw / unit.expected_power_mw)
+    inputs = {"flow_m3s": unit.flow_m3s, "power_mw": unit.power_mw, "expected_power_mw": unit.expected_power_mw}
+    return above(key, shortfall_pct, (limit_pct,), _DEADBAND * limit_pct, "", **inputs)
+
+
+def _latest_verdict(key: Key, release: ReleaseView, verdicts: Iterable[Finding | None]) -> Finding:
+    """Today's verdict if it is already certain, else yesterday's."""
+    verdict = next(filter(None, verdicts), undecided(key))
+    return unknown(key) if release.release_m3s is None and not verdict.step else verdict
+
+
+def _against_rule(
+    key: Key,
+    release: ReleaseView,
+    measured: Span,
+    rules: tuple[RuleLimit, ...],
+    suffix: str,
+    margin_share: float = 1.0,
+    **inputs: object,
+) -> Finding | None:
+    rule = next((rule for rule in rules if rule.name == key.detail), None)
+    if rule is None:
+        return Finding(key, 0) if release.limits_now is not None else None
+    if rule.is_minimum:
+        wanted, margin_m3s = Span(rule.flow_m3s, inf), _METER_ERROR * rule.flow_m3s
+    else:
+        wanted = Span(-inf, rule.flow_m3s)
+        margin_m3s = max(_METER_ERROR * rule.flow_m3s, _METER_ZERO * release.turbine_capacity_m3s / margin_share)
+    return _against(key, measured, wanted, margin_share * margin_m3s, suffix, **inputs)
+
+
+def _against(
+    key: Key, measured: Span, wanted: Span, margin_m3s: float, suffix: str, **inputs: object
+) -> Finding | None:
+    """None while the measured span reaches both inside and outside what is wanted."""
+    least_m3s, most_m3s = wanted.low_m3s - margin_m3s, wanted.high_m3s + margin_m3s
+    if measured.low_m3s > most_m3s:
+        value, limit, side = measured.low_m3s, wanted.high_m3s, "above"
+    elif measured.high_m3s < least_m3s:
+        value, limit, side = measured.high_m3s, wanted.low_m3s, "below"
+    elif least_m3s <= measured.low_m3s and measured.high_m3s <= most_m3s:
+        return Finding(key, 0)
+    else:
+        return None
+    return Finding(key, 1, 1, value, (limit,), {"value": value, "margin_m3s": margin_m3s, **inputs}, side + suffix)

@@ -1,0 +1,54 @@
+"""Findings put into words, in English and French, from the templates in messages.toml."""
+
+import tomllib
+from dataclasses import replace
+from importlib.resources import files
+from string import Formatter
+from typing import Any
+
+from ops.alarms.alarm import Alarm
+from ops.alarms.finding import Finding
+from ops.alarms.rationale import priority
+
+_TEMPLATES = tomllib.loads(files("ops.alarms").joinpath("messages.toml").read_text(encoding="utf-8"))
+_LONGEST_CAUSE = 300
+
+
+class _Language(Formatter):
+    def __init__(self, decimal_mark: str, cause: str) -> None:
+        self._decimal_mark = decimal_mark
+        self._cause = cause
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec == "cause":
+            return self._cause + " ".join(value.split())[:_LONGEST_CAUSE] if value else ""
+        if format_spec == "time":
+            return _duration(value)
+        text = format(value, format_spec)
+        return text.replace(".", self._decimal_mark) if format_spec else text
+
+
+_ENGLISH = _Language(".", " Cause: ")
+_FRENCH = _Language(",", " Cause : ")
+
+
+def described(alarm: Alarm, finding: Finding, step: int) -> Alarm:
+    """The alarm with the priority, figures and words of `finding` at `step`."""
+    template = _TEMPLATES[f"{alarm.kind}_{finding.wording}" if finding.wording else alarm.kind]
+    limit = finding.limits[:step][-1] if finding.limits else None
+    fields = {**finding.inputs, "subject": alarm.subject, "detail": alarm.detail, "limit": limit}
+    return replace(
+        alarm,
+        priority=priority(alarm.kind, step),
+        message=_ENGLISH.format(template["en"], **fields),
+        message_fr=_FRENCH.format(template["fr"], **fields),
+        value=finding.value,
+        limit=limit,
+        unit=template["unit"],
+    )
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 7200 else f"{seconds / 3600:.0f} h"

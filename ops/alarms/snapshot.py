@@ -1,0 +1,178 @@
+"""Everything that the conditions judge, frozen at one instant. None always means "not known"."""
+
+from dataclasses import dataclass
+from datetime import date
+
+
+@dataclass(frozen=True)
+class LevelLimits:
+    """A reservoir's alarm limits, with the defaults worked out."""
+
+    deviation_m: float
+    large_deviation_m: float
+    deadband_m: float
+    flood_levels_m: tuple[float, ...]
+    low_level_m: float
+    level_rate_m_per_day: float
+    spike_m: float
+    frozen_m: float
+    outlook_days: int
+
+
+@dataclass(frozen=True)
+class LevelTrend:
+    """What the last day's readings of a level show."""
+
+    rate_m_per_day: float | None = None
+    unchanged_s: float = 0.0
+    moved: bool = False
+    """Whether the reading has been seen to change in the last day."""
+    demanded_move_m: float = 0.0
+    """How far the water balance says that the level must have moved while the reading stood still."""
+    spike_m: float = 0.0
+    """The largest recent leap that came back."""
+
+
+@dataclass(frozen=True)
+class Prospect:
+    """Days until the outlook spills or reaches the minimum pool. Infinite if it never does."""
+
+    days_to_spill: float
+    days_to_minimum: float
+
+
+@dataclass(frozen=True)
+class Span:
+    """A flow that is known to lie between two values."""
+
+    low_m3s: float
+    high_m3s: float
+
+
+@dataclass(frozen=True)
+class DayRelease:
+    """One local day's mean release. Hours unmeasured or still to come could hold anything that the outlets pass."""
+
+    day: date
+    measured: Span
+    advised: Span | None
+    """The least and the most that was advised in the day."""
+    rules: tuple["RuleLimit", ...] = ()
+    """The rules that applied all day, each at its loosest."""
+
+
+@dataclass(frozen=True)
+class RuleLimit:
+    name: str
+    is_minimum: bool
+    flow_m3s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReservoirView:
+    name: str
+    limits: LevelLimits
+    level_m: float | None
+    guide_level_m: float | None
+    trend: LevelTrend = LevelTrend()
+    prospect: Prospect | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReleaseView:
+    """A reservoir whose release is measured."""
+
+    reservoir: str
+    turbine_capacity_m3s: float
+    release_m3s: float | None
+    days: tuple[DayRelease, ...] = ()
+    """Today, then yesterday."""
+    daily_rules: tuple[str, ...] = ()
+    continuous_rules: tuple[str, ...] = ()
+    limits_now: tuple[RuleLimit, ...] | None = ()
+    """The rules that apply at this level and season."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class UnitView:
+    """A unit whose flow and power are both measured."""
+
+    name: str
+    max_flow_m3s: float
+    flow_m3s: float | None
+    power_mw: float | None
+    expected_power_mw: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanView:
+    """A plant that the dispatcher plans, and whose output is measured."""
+
+    plant: str
+    capacity_mw: float
+    power_mw: float | None
+    planned_mw: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkView:
+    plc: str
+    down_s: float | None
+    """How long the link has been down. None while it is up."""
+    error: str = ""
+    clock_offset_s: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalView:
+    name: str
+    plc: str | None
+    """None for a signal that is read by hand."""
+    good: bool
+    """Whether it has a value fit for use now."""
+    silent_s: float
+    """How long it has had none, counted at most from when its link came up."""
+    limit_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoreView:
+    waiting_s: float = 0.0
+    """How long samples have waited for the database."""
+    waiting_samples: int = 0
+    error: str = ""
+    spool_used_pct: float = 0.0
+    free_disk_mb: float | None
+    write_error: str = ""
+    """Why samples cannot be put on the local disk."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class JobView:
+    name: str
+    failed: bool | None
+    """None until it has run."""
+    error: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecipientView:
+    name: str
+    overdue_s: float
+    """The age of the oldest notice that could not be delivered."""
+    error: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """Each thing that the site has is listed, even when nothing is known of it. An alarm on one left out returns."""
+
+    reservoirs: tuple[ReservoirView, ...] = ()
+    releases: tuple[ReleaseView, ...] = ()
+    units: tuple[UnitView, ...] = ()
+    plans: tuple[PlanView, ...] = ()
+    links: tuple[LinkView, ...] = ()
+    signals: tuple[SignalView, ...] = ()
+    store: StoreView | None = None
+    jobs: tuple[JobView, ...] = ()
+    recipients: tuple[RecipientView, ...] = ()
