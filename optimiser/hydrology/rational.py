@@ -1,0 +1,42 @@
+"""The peak flow of a small catchment, from a day's design rainfall."""
+
+import math
+from dataclasses import dataclass
+
+SMALL_CATCHMENT_KM2 = 25
+
+
+@dataclass(frozen=True)
+class RationalFlood:
+    concentration_h: float
+    intensity_mm_h: float
+    peak_m3s: float
+    warnings: tuple[str, ...]
+
+
+def kirpich_concentration_h(length_km: float, fall_m: float) -> float:
+    """The time that water takes down the main stream: 0.0195 L^0.77 S^-0.385 minutes, with L in m."""
+    length_m = 1000 * length_km
+    return 0.0195 * math.pow(length_m, 0.77) * math.pow(fall_m / length_m, -0.385) / 60
+
+
+def mononobe_intensity_mm_h(daily_rainfall_mm: float, duration_h: float) -> float:
+    """The mean intensity of the day's worst t hours: i = (R / 24)(24 / t)^(2/3)."""
+    return daily_rainfall_mm / 24 * math.pow(24 / duration_h, 2 / 3)
+
+
+def rational_flood(
+    daily_rainfall_mm: float, area_km2: float, runoff_coefficient: float, concentration_h: float
+) -> RationalFlood:
+    """Q = C i A / 3.6, for a storm that lasts the time of concentration."""
+    intensity_mm_h = mononobe_intensity_mm_h(daily_rainfall_mm, concentration_h)
+    warnings = []
+    if area_km2 > SMALL_CATCHMENT_KM2:
+        warnings.append(
+            f"The rational formula takes the rain as even over the catchment. Above about {SMALL_CATCHMENT_KM2} km2 "
+            "that overstates the peak."
+        )
+    if not 1 / 6 <= concentration_h <= 24:
+        warnings.append("Mononobe's intensity is extrapolated for a storm under 10 minutes or over 24 hours.")
+    peak_m3s = runoff_coefficient * intensity_mm_h * area_km2 / 3.6
+    return RationalFlood(concentration_h, intensity_mm_h, peak_m3s, tuple(warnings))
