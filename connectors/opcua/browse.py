@@ -1,0 +1,73 @@
+"""Listing a PLC's variables, under the names that the site file takes."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from asyncua import Client, ua
+
+from connectors.opcua.faults import status_name
+from connectors.opcua.plc import NodeAddress, Plc, PlcError
+from connectors.opcua.session import connected, locate, read
+from connectors.opcua.track import Reading
+
+__all__ = ["Listing", "Variable", "browse"]
+
+
+@dataclass(frozen=True)
+class Variable:
+    path: str
+    node: str
+    """As a signal takes it: with its namespace in front, unless that is the PLC's `namespace`."""
+    namespace: str
+    value: float | str | None
+    status: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    namespaces: tuple[str, ...]
+    variables: tuple[Variable, ...]
+    complete: bool
+    """False if the walk stopped at its limit."""
+
+
+async def browse(plc: Plc, start: NodeAddress | None, match: str, limit: int) -> Listing:
+    """The variables under `start` whose path or node holds `match` in any case, looking at `limit` nodes at most."""
+    async with connected(plc) as client:
+        namespaces = await client.get_namespace_array()
+        root = locate(start, plc.namespace, namespaces) if start else ua.NodeId(ua.ObjectIds.ObjectsFolder)
+        if (await client.uaclient.read_attributes([root], ua.AttributeIds.NodeClass))[0].StatusCode.is_bad():
+            raise PlcError(f"the PLC has no node {start}. Browse from the top to see what it has.")
+        paths, complete = await _walk(client, root, limit)
+        found = [node for node, path in paths.items() if match.casefold() in f"{path} {node.Identifier}".casefold()]
+        readings = await read(client, found)
+        variables = [_variable(paths[n], n, r, namespaces, plc) for n, r in zip(found, readings, strict=True)]
+    return Listing(tuple(namespaces), tuple(sorted(variables, key=lambda variable: variable.path)), complete)
+
+
+async def _walk(client: Client, root: ua.NodeId, limit: int) -> tuple[dict[ua.NodeId, str], bool]:
+    """Breadth first and each node once, since address spaces have cycles. The server's own diagnostics are left out."""
+    variables: dict[ua.NodeId, str] = {}
+    seen = {root, ua.NodeId(ua.ObjectIds.Server)}
+    pending = deque([(root, "")])
+    while pending:
+        parent, path = pending.popleft()
+        for child in await client.get_node(parent).get_children_descriptions():
+            node = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
+            if node in seen or node.NamespaceIndex == 0:
+                continue
+            if len(seen) - 2 >= limit:
+                return variables, False
+            seen.add(node)
+            pending.append((node, f"{path}/{child.BrowseName.Name}"))
+            if child.NodeClass == ua.NodeClass.Variable:
+                variables[node] = pending[-1][1].removeprefix("/")
+    return variables, True
+
+
+def _variable(path: str, node: ua.NodeId, reading: Reading, namespaces: Sequence[str], plc: Plc) -> Variable:
+    namespace, content = namespaces[node.NamespaceIndex], reading.content
+    address = NodeAddress(node.Identifier, None if namespace == plc.namespace else namespace)
+    value = content if content is None or isinstance(content, float | int | str) else f"({type(content).__name__})"
+    return Variable(path, str(address), namespace, value, status_name(reading.status))

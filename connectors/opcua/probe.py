@@ -1,0 +1,95 @@
+"""One look at a PLC: each signal's value, or exactly what is wrong."""
+
+import time
+from dataclasses import dataclass
+
+from asyncua import Client, ua
+
+from connectors.opcua.faults import explain_item
+from connectors.opcua.plc import CLOCK_TOLERANCE_S, Plc, PlcError, Point
+from connectors.opcua.session import connected, locate, read, read_clock
+from connectors.opcua.track import Reading, judge
+from connectors.samples import STATUS_BAD, STATUS_UNCERTAIN, Quality, Sample
+
+__all__ = ["PlcReport", "SignalReport", "probe"]
+
+
+@dataclass(frozen=True)
+class SignalReport:
+    """`value` is scaled and in Headrace's unit. `error` is None only for a good value."""
+
+    node: str
+    value: float | None
+    quality: Quality
+    error: str | None
+
+
+@dataclass(frozen=True)
+class PlcReport:
+    url: str
+    error: str | None
+    """Why there was no session. Every signal then carries the same reason."""
+    signals: dict[str, SignalReport]
+    clock_offset_s: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def problems(self) -> list[str]:
+        """Each thing that is wrong, once. Empty when every signal is good."""
+        if self.error:
+            return [self.error]
+        return [f"{name} ({signal.node}): {signal.error}" for name, signal in self.signals.items() if signal.error]
+
+
+async def probe(plc: Plc) -> PlcReport:
+    try:
+        async with connected(plc) as client:
+            return await _report(plc, client)
+    except PlcError as error:
+        return PlcReport(plc.url, str(error), {point.signal: _failed(point, str(error)) for point in plc.points})
+
+
+async def _report(plc: Plc, client: Client) -> PlcReport:
+    _, offset_s = await read_clock(client) or (None, None)
+    namespaces = await client.get_namespace_array()
+    signals: dict[str, SignalReport] = {}
+    nodes: dict[Point, ua.NodeId] = {}
+    for point in plc.points:
+        try:
+            nodes[point] = locate(point.node, plc.namespace, namespaces)
+        except PlcError as error:
+            signals[point.signal] = _failed(point, str(error))
+    for point, reading in zip(nodes, await read(client, list(nodes.values())), strict=True):
+        value, status = judge(point, reading)
+        quality = Sample(point.signal, time.time_ns(), value, status).quality
+        error_text = None if quality is Quality.GOOD else _fault(point, reading, value)
+        signals[point.signal] = SignalReport(str(point.node), value, quality, error_text)
+    in_order = {point.signal: signals[point.signal] for point in plc.points}
+    return PlcReport(plc.url, None, in_order, offset_s, _clock_warnings(offset_s))
+
+
+def _failed(point: Point, error: str) -> SignalReport:
+    return SignalReport(str(point.node), None, Quality.BAD, error)
+
+
+def _fault(point: Point, reading: Reading, value: float | None) -> str:
+    if reading.status & (STATUS_BAD | STATUS_UNCERTAIN):
+        return explain_item(reading.status)
+    if value is not None:
+        return (
+            f"{value:g} is outside the valid range, {point.low:g} to {point.high:g}. "
+            "Check the sensor, and the signal's scale, offset and unit."
+        )
+    if reading.content is None or isinstance(reading.content, float):
+        return f"the value is {'empty' if reading.content is None else reading.content}. Check the sensor."
+    kind = {str: "text", list: "an array"}.get(type(reading.content), "a structure or other type")
+    return f"the node holds {kind}, not a number. Name a variable that holds one number or a boolean."
+
+
+def _clock_warnings(offset_s: float | None) -> tuple[str, ...]:
+    if offset_s is None or abs(offset_s) <= CLOCK_TOLERANCE_S:
+        return ()
+    return (
+        f"the PLC's clock is {abs(offset_s):.0f} s {'ahead of' if offset_s > 0 else 'behind'} this computer's. Until "
+        "they agree, samples carry their time of receipt and gaps are not filled from the PLC's history.",
+    )

@@ -1,0 +1,185 @@
+"""The site file's [plcs.<name>] tables."""
+
+import math
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from connectors.opcua import Identity, NodeAddress, Plc, Point, Security
+from connectors.opcua.plc import Policy, checked_url
+from connectors.units import Quantity, parse_unit
+from ops.site.secrets import Secret
+from ops.site.section import Section
+
+_QUANTITIES = {
+    "level": Quantity.LENGTH,
+    "stage": Quantity.LENGTH,
+    "inflow": Quantity.FLOW,
+    "bypass": Quantity.FLOW,
+    "flow": Quantity.FLOW,
+    "power": Quantity.POWER,
+    "available": Quantity.NUMBER,
+}
+
+
+def signal_quantity(signal: str) -> Quantity:
+    """What a signal measures, which the last part of its name tells."""
+    owner, _, kind = signal.rpartition(".")
+    if not owner or kind not in _QUANTITIES:
+        raise ValueError(
+            f'{signal!r} is not a signal. Write its name in quotes, as "<reservoir>.level" (or inflow, stage, bypass) '
+            'or "<unit>.flow" (or power, available)'
+        )
+    return _QUANTITIES[kind]
+
+
+class SignalSection(Section):
+    """Where a signal is in the PLC, and how to read its number. A bare node, as "s=Reservoir.Level", will do."""
+
+    node: str
+    """The node without a namespace index: "s=Name" or "i=1234". Put "nsu=<URI>;" before one in another namespace."""
+    scale: float = 1.0
+    """The PLC's number is multiplied by this."""
+    offset: float = 0.0
+    """Added after `scale`, in `unit`: the height of a level sensor's zero, for one."""
+    unit: str | None = None
+    """The unit after `scale` and `offset`, such as "l/s", "ft" or "kW". Default: m, m3/s or MW."""
+    valid_range: tuple[float, float] | None = None
+    """The lowest and highest believable values, in `unit`. Others are stored as bad. For `available`: 0 to 1."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_node(cls, given: object) -> object:
+        return {"node": given} if isinstance(given, str) else given
+
+    @field_validator("node")
+    @classmethod
+    def _is_a_node(cls, node: str) -> str:
+        NodeAddress.parse(node)
+        return node
+
+    @model_validator(mode="after")
+    def _can_give_a_value(self) -> Self:
+        if self.scale == 0:
+            raise ValueError("a scale of 0 would hide the measurement: leave it out, or give the PLC's factor")
+        if self.valid_range and self.valid_range[0] >= self.valid_range[1]:
+            raise ValueError("valid_range is [lowest, highest]: put the lower value first")
+        return self
+
+    def point(self, signal: str) -> Point:
+        quantity = signal_quantity(signal)
+        try:
+            size = parse_unit(self.unit or quantity.unit, quantity).scale
+        except ValueError as error:
+            raise ValueError(f"{signal}: {error}") from None
+        low, high = self.valid_range or ((0, 1) if quantity is Quantity.NUMBER else (-math.inf, math.inf))
+        node = NodeAddress.parse(self.node)
+        return Point(signal, node, self.scale * size, self.offset * size, low * size, high * size)
+
+
+class PlcSection(Section):
+    """A PLC or gateway with an OPC UA server. Headrace only reads from it."""
+
+    url: str
+    """The server's address, as "opc.tcp://host:4840"."""
+    namespace: str
+    """The URI of the namespace that holds the signals, never its index. `headrace browse` lists them."""
+    security: Literal["none", Policy] = "Basic256Sha256"
+    """The policy by which every message is signed and encrypted. "none" lets anyone on the network forge values."""
+    certificate: str = "certificates/headrace.der"
+    """Headrace's certificate, which the PLC must trust. `headrace certificate create` makes it."""
+    private_key: str = "certificates/headrace.key"
+    """The key of `certificate`."""
+    server_certificate: str | None = None
+    """The PLC's certificate: no other is accepted. Default: certificates/plcs/<name>.der."""
+    username: str | None = Field(None, min_length=1)
+    """The user to log in as. With neither this nor `user_certificate`, the login is anonymous."""
+    password: Secret | None = None
+    """Where the password of `username` is kept."""
+    user_certificate: str | None = None
+    """A certificate to log in with, in place of a user name."""
+    user_private_key: str | None = None
+    """The key of `user_certificate`."""
+    sample_s: float = Field(1.0, ge=0, le=60)
+    """How often the PLC is asked to look for a change. 0 asks for every change."""
+    hold_s: float = Field(30.0, ge=0.1, le=600)
+    """How often a steady value is stored again while the link is healthy. Keep it well under the alarms' `stale_s`."""
+    timeout_s: float = Field(10.0, ge=1, le=120)
+    """How long the PLC may take to answer before the link counts as lost."""
+    backfill_h: float = Field(72.0, ge=0, le=8784)
+    """How far back a gap is filled from the PLC's history. 0 turns that off."""
+    signals: dict[str, SignalSection] = Field(default_factory=dict)
+    """The nodes to read, by signal: <reservoir>.level, inflow, stage or bypass, and <unit>.flow, power or available."""
+
+    @field_validator("url")
+    @classmethod
+    def _is_an_address(cls, url: str) -> str:
+        return checked_url(url)
+
+    @field_validator("namespace", mode="before")
+    @classmethod
+    def _is_a_uri(cls, namespace: object) -> object:
+        if not isinstance(namespace, str) or namespace.removeprefix("ns=").strip().isdigit() or not namespace:
+            raise ValueError(
+                "give the namespace's URI, which `headrace browse` lists: an index can change when the PLC is loaded"
+            )
+        return namespace
+
+    @field_validator("security", mode="before")
+    @classmethod
+    def _none_in_any_case(cls, security: object) -> object:
+        return "none" if security == "None" else security
+
+    @field_validator("signals", mode="before")
+    @classmethod
+    def _are_signals(cls, signals: object) -> object:
+        for signal in signals if isinstance(signals, dict) else ():
+            signal_quantity(signal)
+        return signals
+
+    @field_validator("signals")
+    @classmethod
+    def _have_fitting_units(cls, signals: dict[str, SignalSection]) -> dict[str, SignalSection]:
+        for signal, section in signals.items():
+            section.point(signal)
+        return signals
+
+    @model_validator(mode="after")
+    def _one_whole_login(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("give username and password together")
+        if (self.user_certificate is None) != (self.user_private_key is None):
+            raise ValueError("give user_certificate and user_private_key together")
+        if self.username and self.user_certificate:
+            raise ValueError("log in either with username or with user_certificate, not both")
+        if self.security == "none" and self.server_certificate:
+            raise ValueError('with security = "none" nothing checks server_certificate: remove one of the two')
+        return self
+
+    def protection(self, name: str, folder: Path) -> Security | None:
+        """The certificates of the PLC called `name`, in a site whose file is in `folder`."""
+        if self.security == "none":
+            return None
+        client = Identity(folder / self.certificate, folder / self.private_key)
+        return Security(client, folder / (self.server_certificate or f"certificates/plcs/{name}.der"), self.security)
+
+    def plc(self, name: str, folder: Path) -> Plc:
+        """What the connector needs. A password that cannot be found is a UserError."""
+        user = None
+        if self.user_certificate and self.user_private_key:
+            user = Identity(folder / self.user_certificate, folder / self.user_private_key)
+        return Plc(
+            name=name,
+            url=self.url,
+            namespace=self.namespace,
+            points=tuple(section.point(signal) for signal, section in self.signals.items()),
+            security=self.protection(name, folder),
+            username=self.username,
+            password=self.password.reveal(folder) if self.password else None,
+            user=user,
+            sample_s=self.sample_s,
+            hold_s=self.hold_s,
+            timeout_s=self.timeout_s,
+            backfill_h=self.backfill_h,
+        )
