@@ -1,0 +1,1 @@
+"""The live service: ingest, plant state, advice and jobs."""

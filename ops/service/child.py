@@ -1,0 +1,37 @@
+"""The child's side of `worker.ChildProcesses`: one pickled call in, one pickled answer out."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+import time
+
+from ops.errors import USER_ERRORS
+
+
+def _end_with(parent: int) -> None:
+    """A service that is killed outright must not leave its child computing."""
+    while os.getppid() == parent:
+        time.sleep(0.5)
+    os._exit(1)
+
+
+def main(parent: int) -> None:
+    # Ctrl-C and systemd signal the whole group. The parent ends this process, and knows that it is no failure.
+    for stop in signal.SIGINT, signal.SIGTERM:
+        signal.signal(stop, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.nice(5)
+        threading.Thread(target=_end_with, args=[parent], daemon=True).start()
+    with os.fdopen(os.dup(1), "wb") as answer:
+        os.dup2(2, 1)  # a solver's chatter must not mix with the answer
+        work, args, kwargs = pickle.load(sys.stdin.buffer)
+        try:
+            pickle.dump((work(*args, **kwargs), None), answer)
+        except USER_ERRORS as error:
+            pickle.dump((None, error), answer)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]))

@@ -1,0 +1,72 @@
+"""Heavy work, each piece in a child process of its own: it can be stopped, and its memory goes when it ends."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from typing import ParamSpec, Protocol, TypeVar, cast
+
+from ops.service.errors import JobFailed, Unavailable
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Worker(Protocol):
+    def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """`work` is a module-level function whose arguments and result can be pickled."""
+        ...
+
+
+class InProcess:
+    """Does the work in the caller's thread, for runs on an injected clock."""
+
+    def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return work(*args, **kwargs)
+
+
+class ChildProcesses:
+    """One child at a time, at low priority. A user's mistake is raised as it was; anything else as `JobFailed`."""
+
+    def __init__(self, timeout_s: float) -> None:
+        self._timeout_s = timeout_s
+        self._turn = threading.Lock()
+        self._guard = threading.Lock()
+        self._child: subprocess.Popen[bytes] | None = None
+        self._closed = False
+
+    def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        request = pickle.dumps((work, args, kwargs))
+        with self._turn, self._start() as child:
+            try:
+                reply, _ = child.communicate(request, self._timeout_s)
+            except subprocess.TimeoutExpired:
+                child.kill()
+                raise JobFailed(
+                    f"it was stopped after {self._timeout_s:g} s. If it needs longer, raise [schedule] job_timeout_s."
+                ) from None
+        if self._closed:
+            raise Unavailable("the service is stopping")
+        if child.returncode:
+            raise JobFailed(f"its process ended with status {child.returncode}; the service's log has the details")
+        result, error = pickle.loads(reply)
+        if error:
+            raise error
+        return cast(T, result)
+
+    def close(self) -> None:
+        with self._guard:
+            self._closed = True
+            if self._child:
+                self._child.kill()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
+        with self._guard:
+            if self._closed:
+                raise Unavailable("the service is stopping")
+            command = [sys.executable, "-P", "-m", "ops.service.child", str(os.getpid())]
+            self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            return self._child
