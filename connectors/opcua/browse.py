@@ -4,11 +4,13 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.ua.object_ids import ObjectIds
 
-from connectors.opcua.faults import status_name
+from connectors.opcua.faults import node_is_gone, status_name
 from connectors.opcua.plc import NodeAddress, Plc, PlcError
-from connectors.opcua.session import connected, locate, read
+from connectors.opcua.session import connected, locate, node_id, read
 from connectors.opcua.track import Reading
 
 __all__ = ["Listing", "Variable", "browse"]
@@ -36,11 +38,11 @@ async def browse(plc: Plc, start: NodeAddress | None, match: str, limit: int) ->
     """The variables under `start` whose path or node holds `match` in any case, looking at `limit` nodes at most."""
     async with connected(plc) as client:
         namespaces = await client.get_namespace_array()
-        root = locate(start, plc.namespace, namespaces) if start else ua.NodeId(ua.ObjectIds.ObjectsFolder)
-        if (await client.uaclient.read_attributes([root], ua.AttributeIds.NodeClass))[0].StatusCode.is_bad():
+        root = locate(start, plc.namespace, namespaces) if start else node_id(ObjectIds.ObjectsFolder)
+        if node_is_gone((await read(client, [root]))[0].status):
             raise PlcError(f"the PLC has no node {start}. Browse from the top to see what it has.")
         paths, complete = await _walk(client, root, limit)
-        found = [node for node, path in paths.items() if match.casefold() in f"{path} {node.Identifier}".casefold()]
+        found = [node for node, path in paths.items() if match.casefold() in f"{path} {node.Identifier!s}".casefold()]
         readings = await read(client, found)
         variables = [_variable(paths[n], n, r, namespaces, plc) for n, r in zip(found, readings, strict=True)]
     return Listing(tuple(namespaces), tuple(sorted(variables, key=lambda variable: variable.path)), complete)
@@ -49,7 +51,7 @@ async def browse(plc: Plc, start: NodeAddress | None, match: str, limit: int) ->
 async def _walk(client: Client, root: ua.NodeId, limit: int) -> tuple[dict[ua.NodeId, str], bool]:
     """Breadth first and each node once, since address spaces have cycles. The server's own diagnostics are left out."""
     variables: dict[ua.NodeId, str] = {}
-    seen = {root, ua.NodeId(ua.ObjectIds.Server)}
+    seen = {root, node_id(ObjectIds.Server)}
     pending = deque([(root, "")])
     while pending:
         parent, path = pending.popleft()

@@ -2,8 +2,8 @@
 
 import socket
 
-from asyncua import ua
-from asyncua.ua.status_codes import get_name_and_doc
+from asyncua.ua.status_codes import StatusCodes, get_name_and_doc
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from connectors.errors import ConnectorError
 from connectors.opcua.plc import Plc
@@ -49,7 +49,7 @@ def ends_link(code: int) -> bool:
 
 
 def node_is_gone(code: int) -> bool:
-    return code & 0xFFFF_0000 in (ua.StatusCodes.BadNodeIdUnknown, ua.StatusCodes.BadNodeIdInvalid)
+    return code & 0xFFFF_0000 in (StatusCodes.BadNodeIdUnknown, StatusCodes.BadNodeIdInvalid)
 
 
 def explain_item(code: int) -> str:
@@ -63,7 +63,7 @@ def explain(error: BaseException, plc: Plc) -> str:
         error = error.exceptions[0]
     if isinstance(error, ConnectorError):
         return str(error)
-    if isinstance(error, ua.UaStatusCodeError):
+    if isinstance(error, UaStatusCodeError):
         name = status_name(error.code)
         return f"{_MEANINGS.get(name, 'the PLC refused the request')} ({name})."
     if isinstance(error, TimeoutError):

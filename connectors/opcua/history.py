@@ -2,7 +2,9 @@
 
 from collections.abc import AsyncIterator
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.ua.status_codes import StatusCodes
 
 from connectors.opcua.session import reading_of, to_datetime
 from connectors.opcua.track import Reading
@@ -10,7 +12,7 @@ from connectors.opcua.track import Reading
 _PAGE = 1000
 _IDLE_PAGES = 3  # a slow historian may send a page with nothing in it, but a looping one never stops
 _TICK_NS = 1000
-_NOT_DATA = (ua.StatusCodes.BadBoundNotFound, ua.StatusCodes.BadBoundNotSupported, ua.StatusCodes.BadNoData)
+_NOT_DATA = (StatusCodes.BadBoundNotFound, StatusCodes.BadBoundNotSupported, StatusCodes.BadNoData)
 
 
 async def history_pages(client: Client, node: ua.NodeId, start_ns: int, end_ns: int) -> AsyncIterator[list[Reading]]:

@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
+from asyncua.ua.uaerrors import UaStatusCodeError
 
 from connectors.opcua.faults import ends_link, explain_item, node_is_gone, status_name
 from connectors.opcua.history import history_pages
@@ -185,7 +187,7 @@ class Link:
             async for page in history_pages(self._client, self._nodes[handle], gap.start_ns, gap.end_ns):
                 self._history_failures[handle] = 1
                 self._send(map(track.recovered, page))
-        except ua.UaStatusCodeError as error:
+        except UaStatusCodeError as error:
             if ends_link(error.code):
                 raise
             log.info("PLC %s has no history of %s (%s)", self._plc.name, track.point.signal, status_name(error.code))

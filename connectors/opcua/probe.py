@@ -3,7 +3,8 @@
 import time
 from dataclasses import dataclass
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 
 from connectors.opcua.faults import explain_item
 from connectors.opcua.plc import CLOCK_TOLERANCE_S, Plc, PlcError, Point
@@ -82,7 +83,8 @@ def _fault(point: Point, reading: Reading, value: float | None) -> str:
         )
     if reading.content is None or isinstance(reading.content, float):
         return f"the value is {'empty' if reading.content is None else reading.content}. Check the sensor."
-    kind = {str: "text", list: "an array"}.get(type(reading.content), "a structure or other type")
+    kinds: dict[type, str] = {str: "text", list: "an array"}
+    kind = kinds.get(type(reading.content), "a structure or other type")
     return f"the node holds {kind}, not a number. Name a variable that holds one number or a boolean."
 
 

@@ -6,10 +6,15 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from contextlib import asynccontextmanager, suppress
 from datetime import UTC, datetime, timedelta
-from typing import TypeVar
+from typing import Any, TypeVar
 
-from asyncua import Client, ua
+from asyncua import ua
+from asyncua.client.client import Client
 from asyncua.crypto import security_policies
+from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
+from asyncua.ua.status_codes import StatusCodes
+from asyncua.ua.uaerrors import UaError, UaStatusCodeError
 from cryptography import x509
 
 from connectors.opcua import certificates
@@ -20,7 +25,7 @@ from connectors.opcua.track import Reading
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_POLICIES = {
+_POLICIES: dict[str, Any] = {
     "Basic256Sha256": security_policies.SecurityPolicyBasic256Sha256,
     "Aes128_Sha256_RsaOaep": security_policies.SecurityPolicyAes128Sha256RsaOaep,
     "Aes256_Sha256_RsaPss": security_policies.SecurityPolicyAes256Sha256RsaPss,
@@ -79,7 +84,7 @@ def _set_login(client: Client, plc: Plc) -> None:
 async def _secure(client: Client, plc: Plc, security: Security) -> None:
     certificate, key = certificates.read_identity(security.client)
     pinned = certificates.read_certificate(security.server_certificate, _PIN_IT)
-    with suppress(ua.UaStatusCodeError):  # asking only sharpens the message: the pin holds because we encrypt to it
+    with suppress(UaStatusCodeError):  # asking only sharpens the message: the pin holds because we encrypt to it
         offered = _certificate_for(security.policy, await _endpoints(plc))
         if offered != pinned:
             raise PlcError(
@@ -94,11 +99,11 @@ async def _secure(client: Client, plc: Plc, security: Security) -> None:
 async def _connect(client: Client, plc: Plc) -> None:
     try:
         await client.connect()
-    except (AssertionError, ConnectionError, ua.UaError) as error:
+    except (AssertionError, ConnectionError, UaError) as error:
         if plc.security is None:
             await _require_open_endpoint(plc)
-        elif not isinstance(error, ua.UaError):  # a refusal in the handshake comes bare, or as a closed socket
-            raise ua.UaStatusCodeError(ua.StatusCodes.BadSecurityChecksFailed) from error
+        elif not isinstance(error, UaError):  # a refusal in the handshake comes bare, or as a closed socket
+            raise UaStatusCodeError(StatusCodes.BadSecurityChecksFailed) from error
         raise
 
 
@@ -155,7 +160,7 @@ async def in_chunks(
         chunk = list(items[start : start + size])
         try:
             results += await call(chunk)
-        except ua.UaStatusCodeError as error:
+        except UaStatusCodeError as error:
             if ends_link(error.code):
                 raise
             if len(chunk) == 1:
@@ -167,7 +172,7 @@ async def in_chunks(
 
 async def read(client: Client, nodes: Sequence[ua.NodeId]) -> list[Reading]:
     async def call(chunk: list[ua.NodeId]) -> list[ua.DataValue]:
-        wanted = [ua.ReadValueId(NodeId=node, AttributeId=ua.AttributeIds.Value) for node in chunk]
+        wanted = [ua.ReadValueId(NodeId=node, AttributeId=AttributeIds.Value) for node in chunk]
         return await client.uaclient.read(
             ua.ReadParameters(TimestampsToReturn=ua.TimestampsToReturn.Source, NodesToRead=wanted)
         )
@@ -187,9 +192,9 @@ def reading_of(value: ua.DataValue) -> Reading:
 
 async def read_clock(client: Client) -> tuple[int, float] | None:
     """The server's time and its lead on ours in seconds, or None if it will not tell. It must be running."""
-    nodes = (ua.ObjectIds.Server_ServerStatus_CurrentTime, ua.ObjectIds.Server_ServerStatus_State)
+    nodes = (ObjectIds.Server_ServerStatus_CurrentTime, ObjectIds.Server_ServerStatus_State)
     asked_ns = time.time_ns()
-    now, state = (reading.content for reading in await read(client, [ua.NodeId(node) for node in nodes]))
+    now, state = (reading.content for reading in await read(client, [node_id(node) for node in nodes]))
     if isinstance(state, int) and state != ua.ServerState.Running:
         raise PlcError(f"the PLC's OPC UA server is not running: its state is {ua.ServerState(state).name}.")
     if not isinstance(now, datetime):
@@ -204,4 +209,8 @@ def locate(address: NodeAddress, default_namespace: str, namespaces: Sequence[st
     uri = address.namespace or default_namespace
     if uri not in namespaces:
         raise PlcError(f"the PLC has no namespace {uri!r}. It has {', '.join(map(repr, namespaces[1:]))}.")
-    return ua.NodeId(address.identifier, namespaces.index(uri))
+    return node_id(address.identifier, namespaces.index(uri))
+
+
+def node_id(identifier: Any, namespace_index: int = 0) -> ua.NodeId:
+    return ua.NodeId(identifier, ua.Int16(namespace_index))
