@@ -1,0 +1,178 @@
+"""Which units to run, and at what flow, for the most power from a given flow of water.
+
+Every function takes levels and flows as arrays of one shape, and answers for each element.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations, combinations_with_replacement, product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimiser.kernels.physics import net_head_m, power_mw
+from optimiser.model.plant import Plant, Unit
+from optimiser.series import Floats
+
+MAX_COMMITMENTS = 1024
+_SHORTLIST = 4
+_SLACK_M3S = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """Each unit's flow and power, along the last axis. All are zero where the units cannot pass the flow."""
+
+    flow_m3s: Floats
+    power_mw: Floats
+
+
+def plant_head_m(plant: Plant, level_m: ArrayLike, flow_m3s: ArrayLike, other_m3s: ArrayLike = 0.0) -> Floats:
+    """Net head where the waterway divides. `other_m3s` passes the turbines by, and lifts the tailwater."""
+    level, flow = np.asarray(level_m, dtype=np.float64), np.asarray(flow_m3s, dtype=np.float64)
+    tailwater = plant.tailwater_m.at(flow + np.asarray(other_m3s))
+    return np.maximum(net_head_m(level, tailwater, plant.head_loss_k, flow), 0.0)
+
+
+def unit_power_mw(unit: Unit, head_m: ArrayLike, flow_m3s: ArrayLike) -> Floats:
+    """A unit's output under the plant's net head, less the loss in its own branch."""
+    flow = np.asarray(flow_m3s, dtype=np.float64)
+    head = np.maximum(np.asarray(head_m) - unit.head_loss_k * flow**2, 0.0)
+    return power_mw(unit.efficiency.at(flow), flow, head)
+
+
+def unit_capacity_m3s(unit: Unit, head_m: ArrayLike) -> Floats:
+    """The most that a unit passes before it meets its flow limit or its power limit."""
+    flow = np.full(np.shape(head_m), unit.max_flow_m3s)
+    for _ in range(60 if math.isfinite(unit.max_power_mw) else 0):
+        power = np.maximum(unit_power_mw(unit, head_m, flow), 1e-12)
+        flow, before = np.minimum(flow * unit.max_power_mw / power, unit.max_flow_m3s), flow
+        if np.abs(flow - before).max(initial=0.0) < 1e-13:
+            break
+    return flow
+
+
+def _runnable_m3s(unit: Unit, head_m: Floats) -> Floats:
+    """Its capacity, brought down out of any rough zone."""
+    capacity = unit_capacity_m3s(unit, head_m)
+    return np.asarray(
+        np.max([np.where(capacity >= low, np.minimum(capacity, high), 0) for low, high in unit.bands_m3s], 0)
+    )
+
+
+def plant_capacity_m3s(plant: Plant, units: Sequence[Unit], level_m: ArrayLike) -> Floats:
+    """The most that the units pass together; never beyond the flow at which more water gives less power."""
+    level = np.asarray(level_m, dtype=np.float64)
+    limit = np.full(level.shape, min(plant.max_flow_m3s, sum(unit.max_flow_m3s for unit in units)))
+    if plant.head_loss_k:  # Q (H - k Q^2) peaks where the loss is a third of the head
+        limit = np.minimum(limit, np.sqrt(plant_head_m(plant, level, 0.0) / (3 * plant.head_loss_k)))
+    flow = limit
+    for _ in range(100 if units else 0):  # power limits depend on the head, and the head on the flow
+        head = plant_head_m(plant, level, flow)
+        flow, before = np.minimum(sum(_runnable_m3s(unit, head) for unit in units), limit), flow
+        if np.abs(flow - before).max(initial=0.0) < 1e-12:
+            break
+    return flow
+
+
+def _commitments(units: Sequence[Unit]) -> Floats:
+    """Ways x units x (least, most flow): each unit off or in one of its bands. Like units are not told apart."""
+    groups: dict[Unit, list[int]] = {}
+    for index, unit in enumerate(units):
+        groups.setdefault(unit, []).append(index)
+    options = [
+        list(combinations_with_replacement([*unit.bands_m3s[::-1], (0.0, 0.0)], len(members)))
+        for unit, members in groups.items()
+    ]
+    if math.prod(map(len, options)) <= MAX_COMMITMENTS:
+        order = np.argsort([index for members in groups.values() for index in members])
+        ways = np.array([[band for group in way for band in group] for way in product(*options)])[:, order]
+    else:  # too many to try: the most efficient units first, and then any one other in any band
+        merit = sorted(range(len(units)), key=lambda index: -max(units[index].efficiency.y))
+        listed = []
+        for count in range(len(units)):
+            for extra in merit[count:]:
+                for band in units[extra].bands_m3s:
+                    running = {index: units[index].bands_m3s[-1] for index in merit[:count]} | {extra: band}
+                    listed.append([running.get(index, (0.0, 0.0)) for index in range(len(units))])
+        ways = np.array(listed)
+    return np.asarray(ways[np.argsort((ways[:, :, 1] > 0).sum(axis=1), kind="stable")])
+
+
+def _powers(units: Sequence[Unit], head_m: Floats, flows: Floats) -> Floats:
+    return np.stack([unit_power_mw(unit, head_m, flows[..., index]) for index, unit in enumerate(units)], axis=-1)
+
+
+def _exchange(units: Sequence[Unit], head_m: Floats, flows: Floats, low: Floats, high: Floats) -> None:
+    """Move water between each pair of running units for as long as that gains power."""
+    trials = np.linspace(0, 1, 9)
+    for _, (a, b) in product(range(1 if len(units) == 2 else 3), combinations(range(len(units)), 2)):
+        both = (high[..., a] > low[..., a]) & (high[..., b] > low[..., b])
+        best, total, head = flows[both, a], flows[both, a] + flows[both, b], head_m[both][:, None]
+        least = np.maximum(low[both, a], total - high[both, b])
+        most = np.minimum(high[both, a], total - low[both, b])
+        for _ in range(4):
+            tried = np.column_stack([best, least[:, None] + (most - least)[:, None] * trials])
+            power = unit_power_mw(units[a], head, tried) + unit_power_mw(units[b], head, total[:, None] - tried)
+            power[:, 0] *= 1 + 1e-9  # no move for nothing
+            best, spacing = tried[np.arange(best.size), power.argmax(axis=1)], (most - least) / 8
+            least, most = np.maximum(least, best - spacing), np.minimum(most, best + spacing)
+        flows[both, a], flows[both, b] = best, total - best
+
+
+def best_loading(
+    plant: Plant, units: Sequence[Unit], level_m: ArrayLike, flow_m3s: ArrayLike, other_m3s: ArrayLike = 0.0
+) -> Loading:
+    """Share exactly this flow among the units for the most power. Of equally good ways, the one with fewest units.
+
+    Each commitment is ranked with the flow shared in proportion, and the best few are then improved.
+    """
+    heads, totals = np.broadcast_arrays(plant_head_m(plant, level_m, flow_m3s, other_m3s), np.asarray(flow_m3s))
+    shape = (*heads.shape, len(units))
+    if not units:
+        return Loading(np.zeros(shape), np.zeros(shape))
+    head, total, ways = heads.reshape(-1, 1), totals.reshape(-1, 1), _commitments(units)
+    rows = np.arange(len(head))[:, None]
+    capacity = np.stack([unit_capacity_m3s(unit, head) for unit in units], axis=-1)
+    high = np.minimum(ways[:, :, 1], capacity)
+    low = np.broadcast_to(ways[:, :, 0], high.shape)
+    least, most = low.sum(axis=-1), high.sum(axis=-1)
+    possible = (least <= total + _SLACK_M3S) & (total <= np.minimum(most, plant.max_flow_m3s) + _SLACK_M3S)
+    possible &= (low <= high).all(axis=-1)
+    flows = low + (high - low) * np.clip((total - least) / np.maximum(most - least, 1e-300), 0, 1)[..., None]
+    preference = np.where(possible, 1 - 1e-10 * np.arange(len(ways)), 0.0)
+
+    def score(flows: Floats, preference: Floats) -> Floats:
+        return np.asarray((_powers(units, head, flows).sum(axis=-1) + 1e-12) * preference)
+
+    shortlist = np.argsort(-score(flows, preference), axis=1, kind="stable")[:, :_SHORTLIST]
+    flows, low, high, preference = (array[rows, shortlist] for array in (flows, low, high, preference))
+    if any(len(unit.efficiency.x) > 1 or unit.efficiency != units[0].efficiency or unit.head_loss_k for unit in units):
+        usable = np.where(preference[..., None] > 0, high, low)
+        _exchange(units, np.broadcast_to(head, preference.shape), flows, low, usable)
+    best = score(flows, preference).argmax(axis=1)[:, None]
+    chosen = flows[rows, best] * (preference[rows, best, None] > 0)
+    return Loading(chosen.reshape(shape), _powers(units, head, chosen).reshape(shape))
+
+
+def best_running_flow_m3s(
+    plant: Plant, units: Sequence[Unit], level_m: float, mean_m3s: float, other_m3s: float = 0.0
+) -> float:
+    """The flow to run at, so that a day's water makes the most energy within the plant's running hours.
+
+    A small daily flow is better passed in fewer hours at a load where the units are efficient.
+    """
+    capacity = float(plant_capacity_m3s(plant, units, level_m))
+    slowest = min(mean_m3s * 24 / plant.running_hours, capacity)
+    if slowest <= 0:
+        return 0.0
+    flows = np.append(np.linspace(slowest, capacity, 257), [flow for flow in corner_flows_m3s(units) if flow > slowest])
+    flows = np.sort(flows[flows <= capacity])
+    energy_per_m3 = best_loading(plant, units, level_m, flows, other_m3s).power_mw.sum(axis=-1) / flows
+    return float(flows[np.argmax(energy_per_m3 >= energy_per_m3.max() * (1 - 1e-9))])
+
+
+def corner_flows_m3s(units: Sequence[Unit]) -> Floats:
+    """The plant flows at which a commitment begins or ends, which a regular grid would miss."""
+    return np.unique(_commitments(units).sum(axis=1)) if units else np.zeros(0)

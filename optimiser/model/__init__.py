@@ -1,0 +1,1 @@
+"""What a site is made of: reservoirs, plants, rules and the river between them."""

@@ -1,0 +1,151 @@
+"""Powerhouses and their units."""
+
+import math
+from dataclasses import dataclass, field
+from datetime import date
+from itertools import compress
+
+import numpy as np
+
+from optimiser.errors import InputError
+from optimiser.model.lookups import Seasonal, Table
+from optimiser.series import DailySeries, Days, Floats, Ints, days_from, days_in_month, month_index
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A unit is out from `first` to `last`, both days included."""
+
+    first: date
+    last: date
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A turbine and its generator. `efficiency` is overall, water to wire, against the unit's flow in m3/s.
+
+    `head_loss_k` is the loss in the unit's own branch. `rough_zones_m3s` are ranges of flow never to be run in.
+    """
+
+    name: str = field(compare=False)
+    max_flow_m3s: float
+    efficiency: Table
+    min_flow_m3s: float = 0.0
+    max_power_mw: float = math.inf
+    head_loss_k: float = 0.0
+    rough_zones_m3s: tuple[tuple[float, float], ...] = ()
+    outages: tuple[Outage, ...] = field(default=(), compare=False)
+    start_cost: float = field(default=0.0, compare=False)
+    min_up_hours: int = field(default=1, compare=False)
+    min_down_hours: int = field(default=1, compare=False)
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.min_flow_m3s <= self.max_flow_m3s or self.max_flow_m3s <= 0:
+            raise InputError(
+                f"the least flow ({self.min_flow_m3s:g}) must be from 0 to the most ({self.max_flow_m3s:g})"
+            )
+        if min(self.efficiency.y) < 0 or not 0 < max(self.efficiency.y) <= 1:
+            raise InputError("an efficiency is a fraction: write 88% as 0.88")
+        if any(low >= high for low, high in self.rough_zones_m3s) or not self.bands_m3s:
+            raise InputError("a rough zone is [low, high] in m3/s, and must leave the unit some flow to run at")
+
+    @property
+    def bands_m3s(self) -> tuple[tuple[float, float], ...]:
+        """The ranges of flow that the unit may run in, lowest first."""
+        bands, low = [], self.min_flow_m3s
+        for start, end in sorted(self.rough_zones_m3s):
+            if start >= low and start > 0:
+                bands.append((low, min(start, self.max_flow_m3s)))
+            low = max(low, end)
+        bands.append((low, self.max_flow_m3s))
+        return tuple(band for band in bands if band[0] <= band[1])
+
+    def out_on(self, days: Days) -> np.typing.NDArray[np.bool_]:
+        out = np.zeros(days.shape, dtype=np.bool_)
+        for outage in self.outages:
+            out |= (days >= np.datetime64(outage.first)) & (days <= np.datetime64(outage.last))
+        return out
+
+
+@dataclass(frozen=True)
+class Demand:
+    """Energy that the plant owes in a year. Without `share_pct` (twelve, January first) every day owes the same."""
+
+    annual_gwh: float
+    share_pct: tuple[float, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if self.share_pct is not None and (len(self.share_pct) != 12 or abs(sum(self.share_pct) - 100) > 1):
+            raise InputError(f"share_pct needs twelve values that add up to 100, not {sum(self.share_pct):g}")
+
+    def daily_shares(self, days: Days) -> Floats:
+        """Each day's fraction of its year's demand."""
+        if self.share_pct is None:
+            years = days.astype("datetime64[Y]")
+            lengths = (years + 1).astype("datetime64[D]") - years.astype("datetime64[D]")
+            return np.asarray(1 / lengths.astype(np.float64))
+        return np.asarray(np.array(self.share_pct)[month_index(days)] / sum(self.share_pct) / days_in_month(days))
+
+    def daily_mwh(self, days: Days) -> Floats:
+        return 1000 * self.annual_gwh * self.daily_shares(days)
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """Units on one waterway, which loses `head_loss_k` x (plant flow)^2.
+
+    `tailwater_m` is against the flow in the river below, spill included. A plant that runs `running_hours` a day
+    passes the day's water in that time: at a higher flow, so with a higher loss.
+    """
+
+    name: str
+    units: tuple[Unit, ...]
+    tailwater_m: Table
+    head_loss_k: float = 0.0
+    max_flow_m3s: float = math.inf
+    running_hours: float = 24.0
+    demand: Demand | None = None
+
+    def __post_init__(self) -> None:
+        if not self.units:
+            raise InputError("a plant needs at least one unit")
+
+    @property
+    def design_flow_m3s(self) -> float:
+        return min(self.max_flow_m3s, sum(unit.max_flow_m3s for unit in self.units))
+
+    def unit_sets(self, days: Days, unavailable: frozenset[str] = frozenset()) -> tuple[list[tuple[Unit, ...]], Ints]:
+        """The different sets of units that are available over these days, and which set each day has."""
+        units = tuple(unit for unit in self.units if unit.name not in unavailable)
+        if not any(unit.outages for unit in units):
+            return [units], np.zeros(days.shape, dtype=np.int64)
+        patterns, index = np.unique(np.array([unit.out_on(days) for unit in units]).T, axis=0, return_inverse=True)
+        return [tuple(compress(units, ~out)) for out in patterns], index.ravel()
+
+    def available(self, day: date, unavailable: frozenset[str] = frozenset()) -> tuple[Unit, ...]:
+        """The units that are neither in an outage that day nor named as unavailable."""
+        return self.unit_sets(days_from(day, 1), unavailable)[0][0]
+
+
+@dataclass(frozen=True, eq=False)
+class RunOfRiver:
+    """A plant with no storage. `inflow` is the river's own flow, apart from what reaches bring.
+
+    The environmental flow stays in the river, irrigation is then taken out of it, and the units get the rest.
+    """
+
+    plant: Plant
+    headwater_m: float
+    inflow: DailySeries | None = None
+    environmental_flow_m3s: Seasonal = field(default_factory=lambda: Seasonal.constant(0.0))
+    irrigation_m3s: Seasonal = field(default_factory=lambda: Seasonal.constant(0.0))
+    station_use_pct: float = 0.0
+
+    def __post_init__(self) -> None:
+        tailwater_m = min(self.plant.tailwater_m.y)
+        if self.headwater_m <= tailwater_m:
+            raise InputError(f"the headwater ({self.headwater_m:g} m) must be above the tailwater ({tailwater_m:g} m)")
+
+    @property
+    def name(self) -> str:
+        return self.plant.name

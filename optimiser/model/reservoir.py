@@ -1,0 +1,125 @@
+"""A reservoir, with its outlets and rules."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from optimiser.errors import InputError
+from optimiser.model.geometry import Geometry
+from optimiser.model.lookups import Seasonal, Table
+from optimiser.model.plant import Plant
+from optimiser.model.rules import MeetDemand, Rule, Zone
+from optimiser.model.spillways import Spillway
+from optimiser.series import DailySeries, Days, Floats, days_in_month, month_index
+
+MAX_RULES = 30
+MAX_ZONES = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Reservoir:
+    """`inflow` is its own catchment's, apart from what reaches bring. `evaporation_mm` is twelve monthly depths.
+
+    `seepage_m3s` and `bypass_m3s` (what the controlled outlet can pass) are against level. `guide_min_m` and
+    `guide_max_m` bound the optimiser's curve. Without `zones` there are three: inactive, conservation and flood.
+    """
+
+    name: str
+    geometry: Geometry
+    min_level_m: float
+    max_level_m: float
+    inflow: DailySeries | None = None
+    plant: Plant | None = None
+    evaporation_mm: tuple[float, ...] = (0.0,) * 12
+    seepage_m3s: Table = field(default_factory=lambda: Table.constant(0.0))
+    bypass_m3s: Table = field(default_factory=lambda: Table.constant(0.0))
+    spillway: Spillway | None = None
+    recovery_days: float = 1.0
+    zones: tuple[Zone, ...] = ()
+    rules: tuple[Rule, ...] = ()
+    guide_min_m: Seasonal | None = None
+    guide_max_m: Seasonal | None = None
+
+    def __post_init__(self) -> None:
+        if not self.zones:
+            inactive = Zone("inactive", Seasonal.constant(self.min_level_m))
+            conservation = Zone("conservation", Seasonal.constant(self.max_level_m))
+            object.__setattr__(self, "zones", (inactive, conservation, Zone("flood")))
+        if mistakes := [*self._level_mistakes(), *self._zone_mistakes(), *self._rule_mistakes()]:
+            raise InputError("\n".join(mistakes))
+
+    def _level_mistakes(self) -> list[str]:
+        mistakes = []
+        for what in ("min_level_m", "max_level_m"):
+            try:
+                self.geometry.require(getattr(self, what), what)
+            except InputError as error:
+                mistakes.append(str(error))
+        if self.min_level_m >= self.max_level_m:
+            mistakes.append(f"min_level_m ({self.min_level_m:g}) must be below max_level_m ({self.max_level_m:g})")
+        if self.spillway and self.spillway.crest_m < self.max_level_m:
+            mistakes.append(
+                f"the spillway's crest ({self.spillway.crest_m:g} m) is below max_level_m ({self.max_level_m:g} m), "
+                "so the pool cannot be held there. Lower max_level_m, or describe a gated spillway as bypass_m3s."
+            )
+        if self.plant and min(self.plant.tailwater_m.y) >= self.min_level_m:
+            mistakes.append(
+                f"the tailwater of plant {self.plant.name} must be below min_level_m ({self.min_level_m:g})"
+            )
+        if len(self.evaporation_mm) != 12 or self.recovery_days < 1:
+            mistakes.append("evaporation_mm needs twelve values, and recovery_days must be 1 or more")
+        return mistakes
+
+    def _zone_mistakes(self) -> list[str]:
+        if len({zone.name for zone in self.zones}) < len(self.zones) or len(self.zones) > MAX_ZONES:
+            return [f"each zone needs a name of its own, and there can be {MAX_ZONES} at most"]
+        if any(zone.top_m is None for zone in self.zones[:-1]):
+            return ["every zone but the last needs a top_m"]
+        year = np.arange("2004-01-01", "2005-01-01", dtype="datetime64[D]")
+        if (np.diff(self.zone_tops_m(year), axis=1) < 0).any():
+            return ["list the zones from the lowest up: no zone's top may be below the one before, on any date"]
+        low, high = self.guide_bounds_m(year)
+        if (low > high + 1e-9).any():
+            day = year[low > high + 1e-9][0].item()
+            return [f"on {day:%d %B} the lowest level allowed for the guide curve is above the highest"]
+        return []
+
+    def _rule_mistakes(self) -> list[str]:
+        mistakes = []
+        names = [zone.name for zone in self.zones]
+        if len({rule.name for rule in self.rules}) < len(self.rules) or len(self.rules) > MAX_RULES:
+            mistakes.append(f"each rule needs a name of its own, and there can be {MAX_RULES} at most")
+        for rule in self.rules:
+            for unknown in sorted(set(rule.zones) - set(names)):
+                mistakes.append(f"rule {rule.name!r} names the zone {unknown!r}. The zones are {', '.join(names)}.")
+            if isinstance(rule, MeetDemand) and not (self.plant and self.plant.demand):
+                mistakes.append(f"rule {rule.name!r} meets a demand: give the reservoir's plant a `demand`")
+        return mistakes
+
+    @property
+    def spill_level_m(self) -> float:
+        return self.spillway.crest_m if self.spillway else self.max_level_m
+
+    def evaporation_m(self, days: Days) -> Floats:
+        """The depth lost on each day."""
+        return np.asarray(np.array(self.evaporation_mm)[month_index(days)] / 1000 / days_in_month(days))
+
+    def zone_tops_m(self, days: Days) -> Floats:
+        """Days by zones. The highest zone goes on upwards, whatever its top."""
+        tops = [zone.top_m.on(days) for zone in self.zones[:-1] if zone.top_m]
+        return np.column_stack([*tops, np.full(days.shape, np.inf)])
+
+    def flood_level_m(self, days: Days) -> Floats:
+        """Where the zone named flood begins; without one, `max_level_m`."""
+        names = [zone.name.lower() for zone in self.zones]
+        if "flood" in names[1:]:
+            return self.zone_tops_m(days)[:, names.index("flood") - 1]
+        return np.full(days.shape, self.max_level_m)
+
+    def guide_bounds_m(self, days: Days) -> tuple[Floats, Floats]:
+        """The lowest and highest level that an optimised curve may have. It stays out of the flood zone."""
+        low = self.guide_min_m.on(days) if self.guide_min_m else np.full(days.shape, -np.inf)
+        high = self.guide_max_m.on(days) if self.guide_max_m else np.full(days.shape, np.inf)
+        return np.maximum(low, self.min_level_m), np.minimum(
+            np.minimum(high, self.flood_level_m(days)), self.max_level_m
+        )
