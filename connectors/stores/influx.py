@@ -1,0 +1,185 @@
+"""The InfluxDB store: the embedded one as spool and recent copy, and the server for the long raw record."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import tzinfo
+from pathlib import Path
+
+from connectors.stores import raw, spool
+from connectors.stores.background import repeat
+from connectors.stores.influx_client import InfluxClient
+from connectors.stores.interface import StoreError, StoreHealth, StoreUnavailable
+from connectors.stores.sqlite import SqliteStore, without_repeats
+from connectors.stores.tally import DAY_NS, Row
+
+BATCH_SAMPLES = 5000
+_IDLE_S = 0.5
+_LONGEST_RETRY_S = 10.0
+_CHECK_EVERY_S = 30.0
+_CLOSING_S = 3.0
+
+log = logging.getLogger(__name__)
+
+
+class InfluxStore(SqliteStore):
+    """A `Store` whose writes, summaries and last `local_days` of samples never depend on the server."""
+
+    def __init__(
+        self,
+        path: Path,
+        timezone: tzinfo,
+        client: InfluxClient,
+        *,
+        spool_cap: int,
+        local_days: int,
+        retention_days: int | None = None,
+        now_ns: Callable[[], int] = time.time_ns,
+    ) -> None:
+        local_days = min(local_days, retention_days or local_days)
+        super().__init__(path, timezone, retention_days=local_days, now_ns=now_ns, spool_cap=spool_cap)
+        self._client = client
+        self._cap = spool_cap
+        self._server_retention_days = retention_days
+        self._forwarding = threading.Lock()
+        self._sent_through = 0  # also in memory, so that the spool drains while the disk is too full to note it
+        self._retry_s = _IDLE_S
+        self._checked_at_s: float | None = None
+        self._link_error: str | None = None
+        self._delete_error: str | None = None
+        try:
+            with self._database.writing() as db:
+                spool.start_queueing(db, spool_cap)
+        except (StoreError, sqlite3.DatabaseError) as error:
+            self._database.close()
+            raise StoreError(f"{path}: {error}") from None
+
+    def start(self) -> None:
+        super().start()
+        self._threads.append(repeat("telemetry forwarding", self._forward, self._stop))
+
+    def health(self) -> StoreHealth:
+        local, backlog = super().health(), 0
+        with suppress(StoreError), self._database.reading() as db:  # `local` reports a file that cannot be read
+            backlog = spool.backlog(db, self._sent_through)
+        return replace(
+            local,
+            kind="influxdb",
+            reachable=self._link_error is None,
+            backlog=backlog,
+            backlog_cap=self._cap,
+            last_error=local.last_error or self._link_error or self._delete_error,
+        )
+
+    def maintain(self) -> None:
+        self._intake.write([])
+        self._checked_at_s = None
+        while self._forward() == 0:
+            pass
+        super().maintain()
+
+    def close(self) -> None:
+        if not self._stop.is_set():
+            self._stop.set()
+            last_turn = threading.Thread(target=self._forward_last, name="telemetry closing", daemon=True)
+            last_turn.start()
+            last_turn.join(_CLOSING_S)
+            self._client.close()
+        super().close()
+
+    def _forward_last(self) -> None:
+        deadline_s = time.monotonic() + _CLOSING_S
+        self._checked_at_s = time.monotonic()
+        while self._link_error is None and time.monotonic() < deadline_s and self._forward() == 0:
+            pass
+
+    def _forward(self) -> float:
+        """Send one batch, and return the seconds to rest: none while more are waiting."""
+        with self._forwarding:
+            try:
+                sent = self._send_batch()
+                if not sent:
+                    self._check_idle_link()
+            except StoreError as error:
+                if str(error) != self._link_error:
+                    log.warning("%s Samples wait in the spool.", error)
+                self._link_error = str(error)
+                self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+                return self._retry_s
+            if self._link_error:
+                log.info("InfluxDB answers again")
+            self._link_error, self._retry_s = None, _IDLE_S
+            return 0 if sent == BATCH_SAMPLES else _IDLE_S
+
+    def _send_batch(self) -> int:
+        with self._database.reading() as db:
+            batch, through = spool.front(db, self._sent_through, BATCH_SAMPLES)
+        if not batch:
+            return 0
+        refused = self._client.write(batch)
+        self._checked_at_s = time.monotonic()
+        try:
+            with self._database.writing() as db:
+                spool.set_aside(db, refused)
+                spool.remove_through(db, through)
+        except sqlite3.DatabaseError as error:
+            if refused:
+                raise StoreError(f"{self._database.path}: refused lines cannot be set aside ({error}).") from None
+        if refused:
+            log.warning("InfluxDB refused %d samples, which are set aside: %s", len(refused), refused[0][1])
+        self._sent_through = through
+        return len(batch)
+
+    def _check_idle_link(self) -> None:
+        if self._link_error or self._checked_at_s is None or time.monotonic() - self._checked_at_s > _CHECK_EVERY_S:
+            self._client.check(create=True)
+            self._checked_at_s = time.monotonic()
+
+    def _rows(self, db: sqlite3.Connection, signal: str, start_ns: int, end_ns: int) -> Iterator[Row]:
+        local = super()._rows(db, signal, start_ns, end_ns)
+        known = raw.find_signal(db, signal)
+        if known and known.expired_before_ns is not None and start_ns < known.expired_before_ns:
+            return without_repeats(local, self._server_rows(signal, start_ns, min(end_ns, known.expired_before_ns)))
+        # The server may hold a record that is older than this data folder. Recent reads must not depend on it.
+        first_ns = raw.first_time_from(db, known.id) if known else raw.LATEST_NS
+        if start_ns < first_ns and (not known or known.expired_before_ns is None):
+            return without_repeats(local, self._server_rows_if_any(signal, start_ns, min(end_ns, first_ns)))
+        return local
+
+    def _server_rows(self, signal: str, start_ns: int, end_ns: int) -> Iterator[Row]:
+        if error := self._link_error:
+            raise StoreUnavailable(f"{error} Samples this old are kept only there.")
+        yield from self._client.rows(signal, start_ns, end_ns)
+
+    def _server_rows_if_any(self, signal: str, start_ns: int, end_ns: int) -> Iterator[Row]:
+        rows = self._server_rows(signal, start_ns, end_ns)
+        try:
+            first = next(rows, None)
+        except StoreUnavailable:
+            return
+        if first:
+            yield first
+            yield from rows
+
+    def _has_raw(self, db: sqlite3.Connection, signal: str, start_ns: int) -> bool:
+        days = self._server_retention_days
+        return days is None or start_ns >= self._now_ns() - days * DAY_NS or super()._has_raw(db, signal, start_ns)
+
+    def _keep_from_ns(self) -> int:
+        with self._database.reading() as db:
+            return spool.oldest_time_ns(db)
+
+    def _expire(self, now_ns: int) -> None:
+        super()._expire(now_ns)
+        newest_ns = max(self.last_stored_ns().values(), default=None)
+        if self._server_retention_days is None or newest_ns is None or self._link_error:
+            return
+        try:
+            self._client.delete_before(min(now_ns, newest_ns) - self._server_retention_days * DAY_NS)
+            self._delete_error = None
+        except StoreError as error:
+            self._delete_error = f"Old samples were not deleted: {error} Or set retention on the server instead."

@@ -1,0 +1,120 @@
+"""Quarter-hour summaries, kept for good. Charts and days are put together from them.
+
+Every time zone in use is a whole number of quarter hours from UTC, so they serve any site's days. A write only marks
+its quarter stale. Stale quarters are worked out from the raw samples: by each read, until `refresh` has saved them.
+A quarter is sealed when its raw samples expire, and from then on gives way only to samples that cover more of it.
+"""
+
+from collections.abc import Iterator
+from sqlite3 import Connection
+
+from connectors.stores import raw
+from connectors.stores.database import Database
+from connectors.stores.tally import (
+    DAY_NS,
+    LIVE_HOLD_NS,
+    QUARTER_NS,
+    SPARSE,
+    SPARSE_HOLD_NS,
+    Tally,
+    ceil_to,
+    floor_to,
+    tally_rows,
+)
+
+_COLUMNS = "start_ns, covered_ns, mean, minimum, maximum, first, last, first_ns, last_ns"
+_RANGE = "signal = ? AND start_ns >= ? AND start_ns < ?"
+_REFRESH_SPAN_NS = 7 * DAY_NS
+_EXPIRE_ROWS = 20_000
+
+
+def read(db: Connection, signal: int, start_ns: int, end_ns: int) -> Iterator[Tally]:
+    """The quarters from `start_ns`, a quarter's start, to `end_ns`, which may cut the last one short."""
+    whole_until_ns = floor_to(end_ns, QUARTER_NS)
+    position_ns = start_ns
+    for from_ns, until_ns in _stale_spans(db, signal, start_ns - SPARSE_HOLD_NS, whole_until_ns):
+        from_ns, until_ns = max(from_ns, position_ns), min(until_ns, whole_until_ns)
+        if from_ns < until_ns:
+            yield from _saved(db, signal, position_ns, from_ns)
+            yield from _worked_out(db, signal, from_ns, until_ns)
+            position_ns = until_ns
+    yield from _saved(db, signal, position_ns, whole_until_ns)
+    if start_ns <= whole_until_ns < end_ns:
+        yield from _worked_out(db, signal, whole_until_ns, end_ns)
+
+
+def refresh(database: Database, signal: int, before_ns: int) -> bool:
+    """Save some stale quarters that begin before `before_ns`. False if there were none."""
+    with database.reading() as db:  # the slow part, outside the writer's lock
+        (oldest_ns,) = db.execute("SELECT min(start_ns) FROM stale_quarters WHERE signal = ?", (signal,)).fetchone()
+        if oldest_ns is None or oldest_ns >= before_ns:
+            return False
+        span = (signal, oldest_ns, min(oldest_ns + _REFRESH_SPAN_NS, before_ns))
+        marks = db.execute(f"SELECT signal, start_ns, writes FROM stale_quarters WHERE {_RANGE}", span).fetchall()
+        fresh = [(*stale, _worked_out(db, signal, *stale)) for stale in _stale_spans(db, *span)]
+    with database.writing() as db:
+        for from_ns, until_ns, tallies in fresh:
+            _save(db, signal, from_ns, until_ns, tallies)
+        # A quarter that was written to meanwhile has a higher count, and stays stale.
+        db.executemany("DELETE FROM stale_quarters WHERE signal = ? AND start_ns = ? AND writes = ?", marks)
+    return True
+
+
+def expire(database: Database, signal: int, start_ns: int, before_ns: int) -> int | None:
+    """Delete some live samples of the range whose summaries are saved. Returns where to go on, or None when done."""
+    live = f"signal = ? AND time_ns >= ? AND time_ns < ? AND NOT status & {SPARSE}"
+    with database.reading() as db:
+        query = f"SELECT time_ns FROM samples WHERE {live} ORDER BY time_ns LIMIT {_EXPIRE_ROWS}"
+        times_ns: list[int] = [row[0] for row in db.execute(query, (signal, start_ns, before_ns))]
+    if not times_ns:
+        return None
+    from_ns, until_ns = times_ns[0], times_ns[-1] + 1
+    reached = {floor_to(time_ns + hold_ns, QUARTER_NS) for time_ns in times_ns for hold_ns in (0, LIVE_HOLD_NS)}
+    with database.writing() as db:
+        stale = db.execute(f"SELECT 1 FROM stale_quarters WHERE {_RANGE}", (signal, min(reached), max(reached) + 1))
+        if stale.fetchone():
+            return None
+        db.executemany(
+            "UPDATE quarters SET sealed = 1 WHERE signal = ? AND start_ns = ?", [(signal, start) for start in reached]
+        )
+        db.execute(f"DELETE FROM samples WHERE {live}", (signal, from_ns, until_ns))
+        db.execute(
+            "UPDATE signals SET expired_before_ns = max(coalesce(expired_before_ns, :time), :time) WHERE id = :id",
+            {"time": until_ns, "id": signal},
+        )
+    return until_ns
+
+
+def _stale_spans(db: Connection, signal: int, start_ns: int, end_ns: int) -> list[tuple[int, int]]:
+    """Runs of stale quarters, each drawn out as far as its samples can have changed what is in force."""
+    runs: list[tuple[int, int]] = []
+    query = f"SELECT start_ns FROM stale_quarters WHERE {_RANGE} ORDER BY start_ns"
+    for (quarter_ns,) in db.execute(query, (signal, start_ns, end_ns)).fetchall():
+        from_ns = runs.pop()[0] if runs and quarter_ns <= runs[-1][1] else quarter_ns
+        next_ns = raw.first_time_from(db, signal, quarter_ns + QUARTER_NS)
+        runs.append((from_ns, ceil_to(min(next_ns, quarter_ns + QUARTER_NS + SPARSE_HOLD_NS), QUARTER_NS)))
+    return runs
+
+
+def _saved(db: Connection, signal: int, start_ns: int, end_ns: int, only: str = "TRUE") -> Iterator[Tally]:
+    query = f"SELECT {_COLUMNS} FROM quarters WHERE {_RANGE} AND {only} ORDER BY start_ns"
+    return (Tally(*row) for row in db.execute(query, (signal, start_ns, end_ns)))
+
+
+def _worked_out(db: Connection, signal: int, start_ns: int, end_ns: int) -> list[Tally]:
+    tallies = {sealed.start_ns: sealed for sealed in _saved(db, signal, start_ns, end_ns, only="sealed")}
+    for fresh in tally_rows(raw.in_force(db, signal, start_ns, end_ns), start_ns, end_ns, QUARTER_NS):
+        sealed = tallies.get(fresh.start_ns)
+        if sealed is None or (fresh.covered_ns > sealed.covered_ns and fresh.last_ns >= fresh.start_ns):
+            tallies[fresh.start_ns] = fresh
+    return [tallies[start] for start in sorted(tallies)]
+
+
+def _save(db: Connection, signal: int, start_ns: int, end_ns: int, tallies: list[Tally]) -> None:
+    db.execute(f"DELETE FROM quarters WHERE {_RANGE} AND NOT sealed", (signal, start_ns, end_ns))
+    columns = _COLUMNS.split(", ")
+    db.executemany(
+        f"INSERT INTO quarters (signal, {_COLUMNS}) VALUES (?{', ?' * len(columns)}) "
+        f"ON CONFLICT DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in columns[1:])}",
+        [(signal, *(getattr(tally, name) for name in columns)) for tally in tallies],
+    )

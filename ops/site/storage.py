@@ -1,0 +1,131 @@
+"""The site file's [storage] and [influxdb] tables, and the store that they describe."""
+
+import time
+from collections.abc import Callable
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, field_validator, model_validator
+
+from connectors.stores import Store
+from ops.errors import UserError
+from ops.site.secrets import Secret
+from ops.site.section import Section
+
+if TYPE_CHECKING:
+    from connectors.stores.influx_client import InfluxClient
+
+TELEMETRY_FILE = "telemetry.sqlite"
+EMBEDDED_RETENTION_DAYS = 400
+
+
+class StorageSection(Section):
+    """How long telemetry is kept."""
+
+    raw_retention_days: int | None = Field(default=None, ge=7, le=36_500)
+    """Days that raw samples from PLCs are kept. If left out: 400 in the embedded store, and in InfluxDB as long as the
+    server keeps them. Summaries, and manual and imported samples, are kept for good."""
+
+
+class InfluxSection(Section):
+    """The InfluxDB server that keeps raw telemetry. Without this table it is kept in the data folder."""
+
+    url: str
+    """The server, such as `http://localhost:8086`."""
+    database: str = Field(min_length=1, max_length=255, pattern=r"^[^\x00-\x1f]+$")
+    """The database, or on 2.x the bucket. On 1.x it is created if it is missing."""
+    username: str | None = Field(default=None, pattern=r"^[^:\x00-\x1f]+$")
+    """The user, on 1.x."""
+    password: Secret | None = None
+    """That user's password."""
+    token: Secret | None = None
+    """The API token, on 2.x and 3.x."""
+    ca_file: str | None = None
+    """The certificate, in PEM form, of the authority that signed an https server's own."""
+    timeout_s: float = Field(default=10.0, ge=0.1, le=300)
+    """How long to wait for an answer."""
+    spool_max_samples: int = Field(default=20_000_000, ge=1000, le=10**12)
+    """The most samples that wait on disk for the server. Past it the oldest are never sent."""
+    local_days: int = Field(default=14, ge=7, le=36_500)
+    """Days of raw samples that are also kept in the data folder, so that advice carries on without the server."""
+
+    @field_validator("url")
+    @classmethod
+    def _plain_address(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if "@" in parts.netloc or parts.query:
+            raise ValueError("a secret is never written in the url: use username and password, or token")
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or len(url.split()) != 1:
+            raise ValueError("write the server's address as http://host:8086 or https://host:8086")
+        return url
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("username and password go together")
+        if self.token and self.password:
+            raise ValueError("give either a token, or a username and password")
+        return self
+
+
+def open_store(
+    data_dir: Path,
+    *,
+    site_name: str,
+    timezone: tzinfo,
+    folder: Path,
+    storage: StorageSection | None = None,
+    influxdb: InfluxSection | None = None,
+    now_ns: Callable[[], int] = time.time_ns,
+    background: bool = True,
+) -> Store:
+    """The site's store, which the caller closes. It opens whether or not InfluxDB answers, and beside a running service.
+
+    `folder` is the site file's. Without `background`, it is maintained only when `maintain` is called.
+    """
+    from connectors.stores.sqlite import SqliteStore
+
+    path = data_dir / TELEMETRY_FILE
+    days = storage.raw_retention_days if storage else None
+    if influxdb is None:
+        store = SqliteStore(path, timezone, retention_days=days or EMBEDDED_RETENTION_DAYS, now_ns=now_ns)
+    else:
+        from connectors.stores.influx import InfluxStore
+
+        store = InfluxStore(
+            path,
+            timezone,
+            _client(influxdb, site_name, folder),
+            spool_cap=influxdb.spool_max_samples,
+            local_days=influxdb.local_days,
+            retention_days=days,
+            now_ns=now_ns,
+        )
+    if background:
+        store.start()
+    return store
+
+
+def check_influxdb(influxdb: InfluxSection, site_name: str, folder: Path) -> None:
+    """Raise, with cause and cure, unless the server lets us read the database. Nothing is written."""
+    client = _client(influxdb, site_name, folder)
+    try:
+        client.check()
+    finally:
+        client.close()
+
+
+def _client(influxdb: InfluxSection, site_name: str, folder: Path) -> "InfluxClient":
+    from connectors.stores.influx_client import InfluxAddress, InfluxClient
+
+    ca_file = str(folder / influxdb.ca_file) if influxdb.ca_file else None
+    if ca_file and not Path(ca_file).is_file():
+        raise UserError(f"{ca_file}: there is no such file. Correct ca_file under [influxdb].")
+    named = influxdb.token or influxdb.password
+    secret = named.reveal(folder) if named else None
+    if influxdb.token and not (secret and secret.isascii() and secret.isprintable()):
+        raise UserError("the token under [influxdb] is not one line of plain text. Copy it again from the server.")
+    address = InfluxAddress(influxdb.url, influxdb.database, influxdb.username, secret, ca_file, influxdb.timeout_s)
+    return InfluxClient(address, site_name)
