@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
-from typing import Any, NamedTuple
+from typing import Any
 
 
 class Kind(StrEnum):
@@ -61,7 +61,8 @@ class Change(StrEnum):
     PUT_IN_SERVICE = "put_in_service"
 
 
-class Key(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Key:
     """One thing that is watched. At most one alarm is open for each."""
 
     kind: Kind

@@ -92,7 +92,7 @@ def alarm_figures(log: AlarmLog, start: datetime, end: datetime) -> AlarmFigures
 
 
 def _counts(counted: Sequence[tuple[Key, int]]) -> tuple[AlarmCount, ...]:
-    return tuple(AlarmCount(*key, count) for key, count in counted)
+    return tuple(AlarmCount(key.kind, key.subject, key.detail, count) for key, count in counted)
 
 
 def _in_window(times: Sequence[datetime], window: timedelta) -> list[int]:

@@ -48,6 +48,13 @@ def described(alarm: Alarm, finding: Finding, step: int) -> Alarm:
     )
 
 
+def notice_title(site: str, alarm: Alarm, what: str, language: str) -> str:
+    """`what` is `raised`, `escalated` or `returned`."""
+    words = _TEMPLATES["titles"][language]
+    title: str = words[what]
+    return title.format(site=site, subject=alarm.subject, priority=words[alarm.priority], kind=words[alarm.kind])
+
+
 def _duration(seconds: float) -> str:
     if seconds < 120:
         return f"{seconds:.0f} s"

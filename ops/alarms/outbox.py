@@ -22,6 +22,7 @@ class PendingNotice:
     escalation: bool
     due: datetime
     tries: int
+    language: str
 
 
 class Outbox:
@@ -47,7 +48,8 @@ class Outbox:
     def next_due(self, recipient: str, now: datetime) -> PendingNotice | None:
         """The oldest notice to try now. Those of one alarm keep their order, and hold up no other alarm's."""
         row = self._journal.row(
-            "SELECT n.id AS notice_id, escalation, due, tries, e.* FROM notices n JOIN alarm_events e ON e.id = event_id"
+            "SELECT n.id AS notice_id, escalation, due, tries, e.* FROM notices n"
+            " JOIN alarm_events e ON e.id = event_id"
             " WHERE recipient = ? AND state = 'pending' AND (next_try <= ? OR NOT (escalation OR tries))"
             " AND NOT EXISTS (SELECT 1 FROM notices earlier WHERE earlier.alarm_id = n.alarm_id"
             "  AND earlier.recipient = n.recipient AND earlier.id < n.id AND earlier.state = 'pending')"
@@ -56,9 +58,8 @@ class Outbox:
         )
         if row is None:
             return None
-        return PendingNotice(
-            row["notice_id"], event_from(row), bool(row["escalation"]), instant(row["due"]), row["tries"]
-        )
+        due, language = instant(row["due"]), self._recipients[recipient].language
+        return PendingNotice(row["notice_id"], event_from(row), bool(row["escalation"]), due, row["tries"], language)
 
     def sent(self, notice: PendingNotice, now: datetime) -> None:
         self._journal.write(

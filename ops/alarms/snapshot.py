@@ -50,6 +50,13 @@ class Span:
 
 
 @dataclass(frozen=True)
+class RuleLimit:
+    name: str
+    is_minimum: bool
+    flow_m3s: float
+
+
+@dataclass(frozen=True)
 class DayRelease:
     """One local day's mean release. Hours unmeasured or still to come could hold anything that the outlets pass."""
 
@@ -57,15 +64,8 @@ class DayRelease:
     measured: Span
     advised: Span | None
     """The least and the most that was advised in the day."""
-    rules: tuple["RuleLimit", ...] = ()
+    rules: tuple[RuleLimit, ...] | None = None
     """The rules that applied all day, each at its loosest."""
-
-
-@dataclass(frozen=True)
-class RuleLimit:
-    name: str
-    is_minimum: bool
-    flow_m3s: float
 
 
 @dataclass(frozen=True, kw_only=True)

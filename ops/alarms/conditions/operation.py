@@ -5,7 +5,7 @@ local day, and only once no use of the remaining hours could put the day right.
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from datetime import date
 from math import inf
 
 from ops.alarms.alarm import Key, Kind
@@ -35,26 +35,32 @@ def off_advice(release: ReleaseView, tolerance_pct: float) -> Finding:
         if day.advised is None:
             return None
         margin_m3s = tolerance_pct / 100 * max(day.advised.high_m3s, release.turbine_capacity_m3s / 2)
-        return _against(key, day.measured, day.advised, margin_m3s, "", day=day.day)
+        return _against(key, day.measured, day.advised, margin_m3s, day.day)
 
     return _latest_verdict(key, release, map(on, release.days))
 
 
 def daily_rule(release: ReleaseView, name: str) -> Finding:
     key = Key(Kind.RULE, release.reservoir, name)
-    verdicts = (_against_rule(key, release, day.measured, day.rules, "", day=day.day) for day in release.days)
-    return _latest_verdict(key, release, verdicts)
+
+    def on(day: DayRelease) -> Finding | None:
+        if day.rules is None:
+            return None
+        return _against(key, day.measured, *_allowed(release, day.rules, name), day.day)
+
+    return _latest_verdict(key, release, map(on, release.days))
 
 
 def continuous_rule(release: ReleaseView, name: str) -> Finding:
     key = Key(Kind.RULE, release.reservoir, name)
     if release.release_m3s is None or release.limits_now is None:
         return unknown(key)
-    now = Span(release.release_m3s, release.release_m3s)
-    finding = _against_rule(key, release, now, release.limits_now, "_now") or unknown(key)
-    # The meter's margin is the deadband: a broken rule clears only when the rule itself is met.
-    strict = _against_rule(key, release, now, release.limits_now, "_now", margin_share=0.2) or unknown(key)
-    return replace(strict, step=finding.step, kept_step=strict.step or 0)
+    wanted, margin_m3s = _allowed(release, release.limits_now, name)
+    outside_m3s = max(wanted.low_m3s - release.release_m3s, release.release_m3s - wanted.high_m3s)
+    limit, wording = (wanted.low_m3s, "below_now") if wanted.high_m3s == inf else (wanted.high_m3s, "above_now")
+    step, kept_step = outside_m3s > margin_m3s, outside_m3s > (1 - _DEADBAND) * margin_m3s
+    inputs = {"value": release.release_m3s, "margin_m3s": margin_m3s}
+    return Finding(key, int(step), int(kept_step), release.release_m3s, (limit,), inputs, wording)
 
 
 def off_plan(plan: PlanView, tolerance_pct: float) -> Finding:
@@ -84,29 +90,18 @@ def _latest_verdict(key: Key, release: ReleaseView, verdicts: Iterable[Finding |
     return unknown(key) if release.release_m3s is None and not verdict.step else verdict
 
 
-def _against_rule(
-    key: Key,
-    release: ReleaseView,
-    measured: Span,
-    rules: tuple[RuleLimit, ...],
-    suffix: str,
-    margin_share: float = 1.0,
-    **inputs: object,
-) -> Finding | None:
-    rule = next((rule for rule in rules if rule.name == key.detail), None)
+def _allowed(release: ReleaseView, rules: tuple[RuleLimit, ...], name: str) -> tuple[Span, float]:
+    """What the named rule allows, and the margin left for the flow meters. One that does not apply allows all."""
+    rule = next((rule for rule in rules if rule.name == name), None)
     if rule is None:
-        return Finding(key, 0) if release.limits_now is not None else None
+        return Span(-inf, inf), 0.0
+    margin_m3s = _METER_ERROR * rule.flow_m3s
     if rule.is_minimum:
-        wanted, margin_m3s = Span(rule.flow_m3s, inf), _METER_ERROR * rule.flow_m3s
-    else:
-        wanted = Span(-inf, rule.flow_m3s)
-        margin_m3s = max(_METER_ERROR * rule.flow_m3s, _METER_ZERO * release.turbine_capacity_m3s / margin_share)
-    return _against(key, measured, wanted, margin_share * margin_m3s, suffix, **inputs)
+        return Span(rule.flow_m3s, inf), margin_m3s
+    return Span(-inf, rule.flow_m3s), max(margin_m3s, _METER_ZERO * release.turbine_capacity_m3s)
 
 
-def _against(
-    key: Key, measured: Span, wanted: Span, margin_m3s: float, suffix: str, **inputs: object
-) -> Finding | None:
+def _against(key: Key, measured: Span, wanted: Span, margin_m3s: float, day: date) -> Finding | None:
     """None while the measured span reaches both inside and outside what is wanted."""
     least_m3s, most_m3s = wanted.low_m3s - margin_m3s, wanted.high_m3s + margin_m3s
     if measured.low_m3s > most_m3s:
@@ -117,4 +112,4 @@ def _against(
         return Finding(key, 0)
     else:
         return None
-    return Finding(key, 1, 1, value, (limit,), {"value": value, "margin_m3s": margin_m3s, **inputs}, side + suffix)
+    return Finding(key, 1, 1, value, (limit,), {"value": value, "margin_m3s": margin_m3s, "day": day}, side)

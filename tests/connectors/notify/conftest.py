@@ -1,0 +1,1 @@
+from tests.servers.notices import webhook  # noqa: F401

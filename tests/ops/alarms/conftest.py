@@ -1,0 +1,18 @@
+import pytest
+
+from tests.ops.alarms.bench import Bench
+from tests.servers.notices import webhook  # noqa: F401
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """Makes a `Bench` with the given `[alarms]` settings. Delays are 0 unless given."""
+    made = []
+
+    def make(**settings):
+        made.append(Bench(tmp_path / f"{len(made)}.sqlite", **settings))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.journal.close()
