@@ -1,0 +1,1 @@
+"""The one style of every chart, printed report and workbook."""

@@ -1,0 +1,29 @@
+"""Writing a result where the user asked for it."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from ops.errors import UserError
+
+
+def output_format(path: Path, formats: Collection[str]) -> str:
+    """The file's ending, without its dot. Call it before a long calculation, so that a slip is caught early."""
+    ending = path.suffix.lower().removeprefix(".")
+    if ending not in formats:
+        raise UserError(f"{path}: the name must end in {' or '.join(f'.{each}' for each in formats)}.")
+    return ending
+
+
+def write_output(path: Path, content: bytes) -> None:
+    """A failed write leaves any earlier file as it was."""
+    partial = path.with_name(f".{path.name}.part")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            partial.unlink()
+        raise UserError(
+            f"{path} cannot be written: {error.strerror}. Close it if it is open, or name a file in another folder."
+        ) from None
