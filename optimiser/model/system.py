@@ -78,9 +78,12 @@ class System:
     def reaches_into(self, name: str) -> list[Reach]:
         return [reach for reach in self.reaches if reach.target == name]
 
+    def reach_from(self, name: str) -> Reach | None:
+        return next((reach for reach in self.reaches if reach.source == name), None)
+
     def reaches_below(self, name: str) -> list[Reach]:
         """The way from a node to the river's end."""
-        first = next((reach for reach in self.reaches if reach.source == name), None)
+        first = self.reach_from(name)
         return [first, *self.reaches_below(first.target)] if first else []
 
     def river_of(self, *names: str) -> "System":
