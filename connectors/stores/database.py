@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from connectors.stores.interface import StoreError, StoreUnavailable
+from connectors.stores.raw import EARLIEST_NS
 
 FORMAT = 1
 APPLICATION_ID = 0x48525431  # "HRT1"
@@ -16,7 +17,8 @@ CREATE TABLE signals (
     id INTEGER PRIMARY KEY,
     name TEXT NOT NULL UNIQUE,
     last_live_ns INTEGER,
-    expired_before_ns INTEGER
+    expired_before_ns INTEGER,
+    recall_from_ns INTEGER DEFAULT {EARLIEST_NS}
 );
 CREATE TABLE samples (
     signal INTEGER NOT NULL, time_ns INTEGER NOT NULL, value REAL, status INTEGER NOT NULL,

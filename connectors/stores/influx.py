@@ -10,12 +10,12 @@ from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
-from connectors.stores import raw, spool
+from connectors.stores import raw, recall, spool
 from connectors.stores.background import repeat
 from connectors.stores.influx_client import InfluxClient
 from connectors.stores.interface import StoreError, StoreHealth, StoreUnavailable
 from connectors.stores.sqlite import SqliteStore, without_repeats
-from connectors.stores.tally import DAY_NS, Row
+from connectors.stores.tally import DAY_NS, QUARTER_NS, Row, floor_to
 
 BATCH_SAMPLES = 5000
 _IDLE_S = 0.5
@@ -50,17 +50,23 @@ class InfluxStore(SqliteStore):
         self._retry_s = _IDLE_S
         self._checked_at_s: float | None = None
         self._link_error: str | None = None
+        self._refusal: str | None = None
+        self._recall_error: str | None = None
         self._delete_error: str | None = None
+        self._deleted_before_ns = raw.EARLIEST_NS
         try:
             with self._database.writing() as db:
                 spool.start_queueing(db, spool_cap)
         except (StoreError, sqlite3.DatabaseError) as error:
             self._database.close()
             raise StoreError(f"{path}: {error}") from None
+        with suppress(sqlite3.OperationalError), self._database.writing() as db:  # a full disk must not stop a start
+            recall.mark_newest(db)
 
     def start(self) -> None:
         super().start()
         self._threads.append(repeat("telemetry forwarding", self._forward, self._stop))
+        self._threads.append(repeat("telemetry recall", self._recall, self._stop))
 
     def health(self) -> StoreHealth:
         local, backlog = super().health(), 0
@@ -72,14 +78,21 @@ class InfluxStore(SqliteStore):
             reachable=self._link_error is None,
             backlog=backlog,
             backlog_cap=self._cap,
-            last_error=local.last_error or self._link_error or self._delete_error,
+            last_error=local.last_error
+            or self._link_error
+            or self._refusal
+            or self._recall_error
+            or self._delete_error,
         )
 
     def maintain(self) -> None:
         self._intake.write([])
         self._checked_at_s = None
-        while self._forward() == 0:
+        more = self._forward() == 0
+        while self._recall() == 0:  # before the rest is sent, or an import would be read straight back
             pass
+        while more:
+            more = self._forward() == 0
         super().maintain()
 
     def close(self) -> None:
@@ -129,8 +142,10 @@ class InfluxStore(SqliteStore):
         except sqlite3.DatabaseError as error:
             if refused:
                 raise StoreError(f"{self._database.path}: refused lines cannot be set aside ({error}).") from None
-        if refused:
-            log.warning("InfluxDB refused %d samples, which are set aside: %s", len(refused), refused[0][1])
+        refusal = f"InfluxDB refuses samples, which are set aside: {refused[0][1]}" if refused else None
+        if refusal and not self._refusal:
+            log.warning(refusal)
+        self._refusal = refusal
         self._sent_through = through
         return len(batch)
 
@@ -138,6 +153,22 @@ class InfluxStore(SqliteStore):
         if self._link_error or self._checked_at_s is None or time.monotonic() - self._checked_at_s > _CHECK_EVERY_S:
             self._client.check(create=True)
             self._checked_at_s = time.monotonic()
+
+    def _recall(self) -> float:
+        """Take back some samples that only the server has, and return the seconds to rest."""
+        if self._link_error or self._checked_at_s is None:
+            return _IDLE_S
+        try:
+            more = recall.take_turn(self._database, self._client, self._now_ns())
+        except (StoreError, sqlite3.DatabaseError) as error:
+            self._recall_error = f"Earlier samples were not read back from InfluxDB: {error}"
+            return _LONGEST_RETRY_S
+        self._recall_error = None
+        if not more:
+            return _LONGEST_RETRY_S
+        self._expired_at_ns = raw.EARLIEST_NS  # years of raw samples must not pile up here
+        self._tidy()
+        return 0
 
     def _rows(self, db: sqlite3.Connection, signal: str, start_ns: int, end_ns: int) -> Iterator[Row]:
         local = super()._rows(db, signal, start_ns, end_ns)
@@ -169,17 +200,30 @@ class InfluxStore(SqliteStore):
         days = self._server_retention_days
         return days is None or start_ns >= self._now_ns() - days * DAY_NS or super()._has_raw(db, signal, start_ns)
 
-    def _keep_from_ns(self) -> int:
+    def _expirable(self) -> list[tuple[raw.Signal, int]]:
         with self._database.reading() as db:
-            return spool.oldest_time_ns(db)
+            signals, unsent_ns = raw.all_signals(db), spool.oldest_time_ns(db)
+        # Expiry seals summaries up to a hold further on, and those must be whole.
+        return [
+            (
+                known,
+                unsent_ns if known.recall_from_ns is None else min(unsent_ns, known.recall_from_ns - 2 * QUARTER_NS),
+            )
+            for known in signals
+        ]
 
     def _expire(self, now_ns: int) -> None:
         super()._expire(now_ns)
         newest_ns = max(self.last_stored_ns().values(), default=None)
         if self._server_retention_days is None or newest_ns is None or self._link_error:
             return
+        before_ns = floor_to(min(now_ns, newest_ns) - self._server_retention_days * DAY_NS, DAY_NS)
+        with self._database.reading() as db:
+            unread = any(known.recall_from_ns is not None for known in raw.all_signals(db))
+        if unread or before_ns <= self._deleted_before_ns:  # nothing goes before it has been summarised
+            return
         try:
-            self._client.delete_before(min(now_ns, newest_ns) - self._server_retention_days * DAY_NS)
-            self._delete_error = None
+            self._client.delete_before(before_ns)
+            self._deleted_before_ns, self._delete_error = before_ns, None
         except StoreError as error:
             self._delete_error = f"Old samples were not deleted: {error} Or set retention on the server instead."

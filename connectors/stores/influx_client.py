@@ -16,7 +16,7 @@ from connectors.stores.interface import StoreUnavailable
 from connectors.stores.tally import DAY_NS, Row
 
 _PAGE_ROWS = 10_000
-_SHORT_SPAN_NS = 2 * DAY_NS  # 3 Core refuses a query over about 72 hours
+_SHORTEST_SPAN_NS = DAY_NS // 24
 _BAD_CONTENT = (400, 413, 422)
 _SERIES = '"site" = $site AND "signal" = $signal'
 
@@ -84,19 +84,22 @@ class InfluxClient:
         return self._write_or_split(lines)
 
     def rows(self, signal: str, start_ns: int, end_ns: int) -> Iterator[Row]:
-        """Page by page until one is empty, so that a reply which the server cut short loses nothing."""
+        """Page by page until one is empty, so that a reply which the server cut short loses nothing.
+
+        3 Core refuses a query that reaches too many of its files, about 72 hours' worth: the span narrows to suit.
+        """
         span_ns = end_ns - start_ns
         while start_ns < end_ns:
             until_ns = min(start_ns + span_ns, end_ns)
             try:
                 page = self._page(signal, start_ns, until_ns)
             except Refused as refusal:
-                if "file limit" not in refusal.reason or span_ns <= _SHORT_SPAN_NS:
+                if "file limit" not in refusal.reason or until_ns - start_ns <= _SHORTEST_SPAN_NS:
                     raise
-                span_ns = _SHORT_SPAN_NS
+                span_ns = (until_ns - start_ns) // 4
                 continue
             yield from page
-            start_ns = page[-1][0] + 1 if page else until_ns
+            start_ns, span_ns = (page[-1][0] + 1, span_ns) if page else (until_ns, 2 * span_ns)
 
     def check(self, *, create: bool = False) -> None:
         """Raise unless the database can be read. `/ping` would pass with a wrong password."""
@@ -200,6 +203,7 @@ class InfluxClient:
             cure = "Check the user name and password, or the token, and their right to read and write."
         elif status == 404 or "database not found" in reason:
             cure = f"Check the url, and that the database {self._address.database!r} exists."
+            cure += " On 1.x the service makes it, if its user may."
         else:
             cure = "See the server's log."
         return Refused(

@@ -99,7 +99,8 @@ class Store(Protocol):
     def downsample(self, signal: str, start_ns: int, end_ns: int, every_s: int) -> list[Bucket]:
         """Every bucket that the range touches, gaps too, aligned on multiples of the step since 1970.
 
-        The step is rounded up to whole quarter hours if it is longer than one, or the raw samples have expired.
+        The step is rounded up to whole quarter hours if it is longer than one, the range is over 32 days, or the
+        raw samples have expired.
         """
 
     def daily(self, signal: str, first_day: date, last_day: date) -> list[DaySummary]:

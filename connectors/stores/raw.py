@@ -18,6 +18,7 @@ class Signal(NamedTuple):
     name: str
     last_live_ns: int | None
     expired_before_ns: int | None
+    recall_from_ns: int | None
 
 
 def all_signals(db: Connection) -> list[Signal]:

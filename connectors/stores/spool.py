@@ -4,7 +4,8 @@ It lists rows of the samples table, and is filled in the transaction that adds t
 Entries leave only from the front, so their positions have no holes.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from sqlite3 import Connection
 
 from connectors.samples import Sample
@@ -12,6 +13,11 @@ from connectors.stores.interface import StoreError
 from connectors.stores.raw import LATEST_NS
 
 MAX_SET_ASIDE = 100_000
+
+_QUEUE_NEW_SAMPLES = (
+    "CREATE TEMP TRIGGER queue AFTER INSERT ON samples "
+    "BEGIN INSERT INTO spool (signal, time_ns) VALUES (new.signal, new.time_ns); END"
+)
 
 
 def start_queueing(db: Connection, cap: int) -> None:
@@ -26,10 +32,15 @@ def start_queueing(db: Connection, cap: int) -> None:
         db.execute("DELETE FROM spool")
         db.execute("INSERT INTO spool (signal, time_ns) SELECT signal, time_ns FROM samples")
         db.execute("UPDATE state SET forwarding = 1")
-    db.execute(
-        "CREATE TEMP TRIGGER queue AFTER INSERT ON samples "
-        "BEGIN INSERT INTO spool (signal, time_ns) VALUES (new.signal, new.time_ns); END"
-    )
+    db.execute(_QUEUE_NEW_SAMPLES)
+
+
+@contextmanager
+def bypassed(db: Connection) -> Iterator[None]:
+    """For samples that the server has. On an error, the transaction's rollback brings the trigger back."""
+    db.execute("DROP TRIGGER queue")
+    yield
+    db.execute(_QUEUE_NEW_SAMPLES)
 
 
 def note_unqueued(db: Connection) -> None:

@@ -34,6 +34,7 @@ from connectors.stores.tally import (
 )
 
 _EXPIRE_EVERY_NS = DAY_NS // 4
+_LONGEST_FINE_NS = 32 * DAY_NS  # a fine step reads every raw sample, which over months would take minutes
 _FIRST_DAY, _LAST_DAY = date(1685, 1, 1), date(2254, 12, 31)
 
 log = logging.getLogger(__name__)
@@ -95,7 +96,7 @@ class SqliteStore:
         if start_ns >= end_ns:
             return []
         with self._database.reading() as db:
-            if step_ns < QUARTER_NS and self._has_raw(db, signal, start_ns):
+            if step_ns < QUARTER_NS and end_ns - start_ns <= _LONGEST_FINE_NS and self._has_raw(db, signal, start_ns):
                 edges_ns = _edges(start_ns, end_ns, step_ns)
                 try:
                     return _buckets(self._fine_tallies(db, signal, edges_ns), edges_ns)
@@ -210,8 +211,7 @@ class SqliteStore:
     def _expire(self, now_ns: int) -> None:
         if self._retention_days is None:
             return
-        keep_from_ns = self._keep_from_ns()
-        for signal in self._known_signals():
+        for signal, keep_from_ns in self._expirable():
             if signal.last_live_ns is None:
                 continue
             # Counted back from the newest sample too, so that a clock which leaps ahead does not empty the store.
@@ -220,9 +220,9 @@ class SqliteStore:
             while position_ns is not None and not self._stop.is_set():
                 position_ns = quarters.expire(self._database, signal.id, position_ns, floor_to(before_ns, QUARTER_NS))
 
-    def _keep_from_ns(self) -> int:
-        """Samples from this time on may not expire, whatever their age."""
-        return raw.LATEST_NS
+    def _expirable(self) -> list[tuple[raw.Signal, int]]:
+        """Each signal, with the time from which its samples may not expire, whatever their age."""
+        return [(signal, raw.LATEST_NS) for signal in self._known_signals()]
 
 
 def without_repeats(*sources: Iterable[Row]) -> Iterator[Row]:

@@ -57,7 +57,11 @@ class InfluxSection(Section):
         parts = urlsplit(url)
         if "@" in parts.netloc or parts.query:
             raise ValueError("a secret is never written in the url: use username and password, or token")
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or len(url.split()) != 1:
+        try:
+            has_address = bool(parts.hostname) and parts.port != 0
+        except ValueError:
+            has_address = False
+        if parts.scheme not in ("http", "https") or not has_address or url.split() != [url]:
             raise ValueError("write the server's address as http://host:8086 or https://host:8086")
         return url
 
@@ -81,7 +85,7 @@ def open_store(
     now_ns: Callable[[], int] = time.time_ns,
     background: bool = True,
 ) -> Store:
-    """The site's store, which the caller closes. It opens whether or not InfluxDB answers, and beside a running service.
+    """The site's store, which the caller closes. It opens with InfluxDB down, and beside a running service.
 
     `folder` is the site file's. Without `background`, it is maintained only when `maintain` is called.
     """
@@ -120,12 +124,22 @@ def check_influxdb(influxdb: InfluxSection, site_name: str, folder: Path) -> Non
 def _client(influxdb: InfluxSection, site_name: str, folder: Path) -> "InfluxClient":
     from connectors.stores.influx_client import InfluxAddress, InfluxClient
 
-    ca_file = str(folder / influxdb.ca_file) if influxdb.ca_file else None
-    if ca_file and not Path(ca_file).is_file():
-        raise UserError(f"{ca_file}: there is no such file. Correct ca_file under [influxdb].")
+    ca_file = _authority(folder / influxdb.ca_file) if influxdb.ca_file else None
     named = influxdb.token or influxdb.password
     secret = named.reveal(folder) if named else None
     if influxdb.token and not (secret and secret.isascii() and secret.isprintable()):
         raise UserError("the token under [influxdb] is not one line of plain text. Copy it again from the server.")
     address = InfluxAddress(influxdb.url, influxdb.database, influxdb.username, secret, ca_file, influxdb.timeout_s)
     return InfluxClient(address, site_name)
+
+
+def _authority(path: Path) -> str:
+    import ssl
+
+    try:
+        ssl.create_default_context(cafile=path)
+    except ssl.SSLError:
+        raise UserError(f"{path}: is not a certificate in PEM form. Correct ca_file under [influxdb].") from None
+    except OSError as error:
+        raise UserError(f"{path}: cannot be read ({error.strerror}). Correct ca_file under [influxdb].") from None
+    return str(path)
