@@ -13,7 +13,7 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 from connectors.opcua.faults import ends_link, explain_item, node_is_gone, status_name
 from connectors.opcua.history import history_pages
 from connectors.opcua.plc import CLOCK_TOLERANCE_S, Plc, PlcError
-from connectors.opcua.session import locate, read_clock
+from connectors.opcua.session import locate, read, read_clock
 from connectors.opcua.subscription import Subscription
 from connectors.opcua.track import Arrival, Reading, Track
 from connectors.samples import STATUS_BAD, Sample
@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _BEAT_S = 1.0
 _RETRY_S = 2.0
+_CHECK_S = 5.0
 _OVERFLOW = 0x480
 _HISTORY_ATTEMPTS = 3
 
@@ -56,6 +57,7 @@ class Link:
         self._namespaces: list[str] = []
         self._nodes: dict[int, ua.NodeId] = {}
         self._heard: set[int] = set()
+        self._quiet: set[int] = set()
         self._gaps: dict[int, _Gap] = {}
         self._unfilled: asyncio.Queue[int] = asyncio.Queue()
 
@@ -72,6 +74,7 @@ class Link:
             tasks.create_task(self._listen(subscription))
             tasks.create_task(self._keep_beating())
             tasks.create_task(self._keep_attached(subscription))
+            tasks.create_task(self._keep_checking())
             tasks.create_task(self._fill_gaps())
 
     async def _beat(self) -> bool:
@@ -95,6 +98,19 @@ class Link:
             await asyncio.sleep(_RETRY_S)
             await self._attach(subscription)
 
+    async def _keep_checking(self) -> None:
+        """A server may stop reporting one node without a word, and its last value would be repeated for ever."""
+        doubted: set[int] = set()
+        while True:
+            self._quiet = set(self._heard)
+            await asyncio.sleep(max(min(self._plc.hold_s, _CHECK_S), 2 * self._plc.sample_s, _BEAT_S))
+            nodes = {handle: self._nodes[handle] for handle in self._quiet & self._heard}
+            readings = zip(nodes, await read(self._client, list(nodes.values())), strict=True)
+            belied = {handle for handle, reading in readings if self._tracks[handle].belied_by(reading)} & self._quiet
+            for handle in belied & doubted:  # the first time, the change may only have been on its way
+                self._drop(handle)
+            doubted = belied - doubted
+
     async def _attach(self, subscription: Subscription) -> None:
         """Subscribe to every node that we lack, finding its namespace by URI."""
         namespaces = await self._client.get_namespace_array()
@@ -112,11 +128,15 @@ class Link:
         for handle, code in (await subscription.watch(wanted)).items():
             self._detach(handle, explain_item(code))
 
-    def _detach(self, handle: int, reason: str) -> None:
-        track = self._tracks[handle]
-        track.forget()
+    def _drop(self, handle: int) -> None:
+        """The next `_attach` subscribes to the node afresh."""
+        self._tracks[handle].forget()
         self._nodes.pop(handle, None)
         self._heard.discard(handle)
+
+    def _detach(self, handle: int, reason: str) -> None:
+        self._drop(handle)
+        track = self._tracks[handle]
         error = f"{track.point.node}: {reason}"
         if self.item_errors.get(track.point.signal) != error:
             log.warning("PLC %s, signal %s, %s", self._plc.name, track.point.signal, error)
@@ -139,6 +159,7 @@ class Link:
     def _take(self, handle: int, reading: Reading, arrival: Arrival) -> Sample | None:
         if handle not in self._nodes:
             return None
+        self._quiet.discard(handle)
         track, status = self._tracks[handle], reading.status
         if status & STATUS_BAD and node_is_gone(status):
             self._detach(handle, explain_item(status))

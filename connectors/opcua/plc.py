@@ -22,6 +22,11 @@ class PlcError(ConnectorError):
     """A PLC could not be reached, or would not let us in."""
 
 
+def printable(text: str) -> str:
+    """A server's text with its control characters spelled out, so that it cannot drive the user's terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
 def checked_url(url: str) -> str:
     """The address with its port written out. A ValueError does not repeat it, as it may hold a password."""
     if "@" in url:

@@ -1,11 +1,14 @@
 """One look at a PLC: each signal's value, or exactly what is wrong."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
 from asyncua import ua
 from asyncua.client.client import Client
 
+from connectors.opcua.certificates import read_certificate
 from connectors.opcua.faults import explain_item
 from connectors.opcua.plc import CLOCK_TOLERANCE_S, Plc, PlcError, Point
 from connectors.opcua.session import connected, locate, read, read_clock
@@ -13,6 +16,8 @@ from connectors.opcua.track import Reading, judge
 from connectors.samples import STATUS_BAD, STATUS_UNCERTAIN, Quality, Sample
 
 __all__ = ["PlcReport", "SignalReport", "probe"]
+
+_NOTICE = timedelta(days=90)
 
 
 @dataclass(frozen=True)
@@ -66,7 +71,7 @@ async def _report(plc: Plc, client: Client) -> PlcReport:
         error_text = None if quality is Quality.GOOD else _fault(point, reading, value)
         signals[point.signal] = SignalReport(str(point.node), value, quality, error_text)
     in_order = {point.signal: signals[point.signal] for point in plc.points}
-    return PlcReport(plc.url, None, in_order, offset_s, _clock_warnings(offset_s))
+    return PlcReport(plc.url, None, in_order, offset_s, (*_clock_warnings(offset_s), *_security_warnings(plc)))
 
 
 def _failed(point: Point, error: str) -> SignalReport:
@@ -95,3 +100,13 @@ def _clock_warnings(offset_s: float | None) -> tuple[str, ...]:
         f"the PLC's clock is {abs(offset_s):.0f} s {'ahead of' if offset_s > 0 else 'behind'} this computer's. Until "
         "they agree, samples carry their time of receipt and gaps are not filled from the PLC's history.",
     )
+
+
+def _security_warnings(plc: Plc) -> Iterator[str]:
+    if plc.security is None and plc.username:
+        yield 'with security = "none" the password may cross the network unencrypted. Turn security on.'
+    files = [plc.security.client.certificate, plc.security.server_certificate] if plc.security else []
+    for path in files + ([plc.user.certificate] if plc.user else []):
+        end = read_certificate(path).not_valid_after_utc
+        if end < datetime.now(UTC) + _NOTICE:
+            yield f"{path} is valid only until {end:%Y-%m-%d}. Renew it, or the link may be refused."

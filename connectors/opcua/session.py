@@ -19,7 +19,7 @@ from cryptography import x509
 
 from connectors.opcua import certificates
 from connectors.opcua.faults import ends_link, explain
-from connectors.opcua.plc import NodeAddress, Plc, PlcError, Security
+from connectors.opcua.plc import NodeAddress, Plc, PlcError, Security, printable
 from connectors.opcua.track import Reading
 
 Item = TypeVar("Item")
@@ -126,7 +126,7 @@ async def _require_open_endpoint(plc: Plc) -> None:
 
 def _offers(endpoints: Sequence[ua.EndpointDescription]) -> str:
     offers = {f"{str(e.SecurityPolicyUri).rpartition('#')[2]} {e.SecurityMode.name}" for e in endpoints}
-    return ", ".join(sorted(offers)).replace("None None_", "none") or "nothing"
+    return printable(", ".join(sorted(offers))).replace("None None_", "none") or "nothing"
 
 
 def _certificate_for(policy: str, endpoints: Sequence[ua.EndpointDescription]) -> x509.Certificate:

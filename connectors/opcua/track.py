@@ -61,6 +61,13 @@ class Track:
         """Nothing shows any longer that the last value still stands."""
         self._standing = None
 
+    def belied_by(self, reading: Reading) -> bool:
+        """Whether the node holds another value or status than the one that is being repeated."""
+        if self._standing is None:
+            return False
+        value, status = judge(self.point, reading)
+        return (value, status | _INFO_BITS) != (self._standing[0], self._standing[1] | _INFO_BITS)
+
     def gap(self, first: Reading, arrival: Arrival, longest_ns: int) -> tuple[int, int] | None:
         """The times, both included, that may hold changes missed before `first`."""
         if not (self.last_ns and arrival.clock_trusted):

@@ -1,6 +1,7 @@
 """The site file's [plcs.<name>] tables."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Literal, Self
 
@@ -9,9 +10,11 @@ from pydantic import Field, field_validator, model_validator
 from connectors.opcua import Identity, NodeAddress, Plc, Point, Security
 from connectors.opcua.plc import Policy, checked_url
 from connectors.units import Quantity, parse_unit
+from ops.errors import UserError
 from ops.site.secrets import Secret
 from ops.site.section import Section
 
+CERTIFICATE_FILE, KEY_FILE = "certificates/headrace.der", "certificates/headrace.key"
 _QUANTITIES = {
     "level": Quantity.LENGTH,
     "stage": Quantity.LENGTH,
@@ -87,9 +90,9 @@ class PlcSection(Section):
     """The URI of the namespace that holds the signals, never its index. `headrace browse` lists them."""
     security: Literal["none", Policy] = "Basic256Sha256"
     """The policy by which every message is signed and encrypted. "none" lets anyone on the network forge values."""
-    certificate: str = "certificates/headrace.der"
+    certificate: str = CERTIFICATE_FILE
     """Headrace's certificate, which the PLC must trust. `headrace certificate create` makes it."""
-    private_key: str = "certificates/headrace.key"
+    private_key: str = KEY_FILE
     """The key of `certificate`."""
     server_certificate: str | None = None
     """The PLC's certificate: no other is accepted. Default: certificates/plcs/<name>.der."""
@@ -183,3 +186,15 @@ class PlcSection(Section):
             timeout_s=self.timeout_s,
             backfill_h=self.backfill_h,
         )
+
+
+def choose_plc(sections: Mapping[str, PlcSection], name: str | None, site_file: Path) -> tuple[str, PlcSection]:
+    """The PLC that a command's --plc names, or the only one."""
+    if not sections:
+        raise UserError(f"{site_file} names no PLC. Add a [plcs.<name>] table with its url and namespace.")
+    if name is None and len(sections) == 1:
+        (name,) = sections
+    if name is None or name not in sections:
+        fault = "names several PLCs" if name is None else f"has no PLC {name!r}"
+        raise UserError(f"{site_file} {fault}. Give --plc with one of: {', '.join(sections)}.")
+    return name, sections[name]

@@ -64,7 +64,7 @@ class PlcServer:
         self.kill()
 
     def start(self, **options):
-        """Options, kept for later starts: `decoy_namespaces`, `max_items_per_call`, `max_sessions`, `max_queue`.
+        """Options, kept for later starts: `decoy_namespaces`, `max_items_per_call`, `max_sessions`.
 
         Each decoy takes a namespace index ahead of NAMESPACE, and has the same nodes, all reading -999.
         """

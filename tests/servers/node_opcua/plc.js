@@ -24,7 +24,6 @@ async function trusting(name, files) {
 async function prepare() {
   const [user, password, userCertificate] = settings.user;
   const { Basic256Sha256, Aes128_Sha256_RsaOaep, Aes256_Sha256_RsaPss, None } = ua.SecurityPolicy;
-  if (settings.max_queue) ua.MonitoredItem.maximumQueueSize = settings.max_queue;
   server = new ua.OPCUAServer({
     port: settings.port,
     host: "127.0.0.1",
@@ -56,6 +55,8 @@ function variable(owner, name, dataType) {
   return owner.addVariable({ componentOf: folder, browseName: name, nodeId: `s=${name}`, dataType, minimumSamplingInterval: 0 });
 }
 
+const sessions = () => Object.values(server.engine._sessions);
+
 const actions = {
   listen: () => server.start(),
   add(list) {
@@ -79,9 +80,14 @@ const actions = {
     }
   },
   delete_subscriptions() {
-    for (const session of Object.values(server.engine._sessions))
+    for (const session of sessions())
       for (const subscription of session.publishEngine.subscriptions) session.deleteSubscription(subscription.id);
   },
+  limit_queues(size) {
+    for (const subscription of sessions().flatMap((session) => session.publishEngine.subscriptions))
+      for (const id of subscription.getMonitoredItems().serverHandles) subscription.getMonitoredItem(id).queueSize = size;
+  },
+  keys_issued: () => sessions()[0].channel.securityTokenCount,
   sessions: () => server.currentSessionCount,
 };
 
