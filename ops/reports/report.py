@@ -1,6 +1,7 @@
 """What a report holds, whether it is written as a page or as a workbook."""
 
 import hashlib
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -10,6 +11,18 @@ from ops.reports.charts import Chart
 
 Cell = str | float | date | None
 """None or NaN is a figure that is not known."""
+OWN_DECIMALS = -1
+"""For a column of unlike figures, each of which shows the decimals that suit its size."""
+
+
+def decimals_for(typical: float) -> int:
+    """The decimals that show three digits of a figure of this size."""
+    return min(max(2 - math.floor(math.log10(abs(typical))), 0), 6) if typical and math.isfinite(typical) else 0
+
+
+def figure(value: float) -> str:
+    """A figure in a sentence: 12,879 or 1.40 or 0.0430."""
+    return f"{value:z,.{decimals_for(value)}f}"
 
 
 @dataclass(frozen=True)
@@ -24,7 +37,10 @@ class Column:
             return "-"
         if isinstance(cell, str | date) or self.decimals is None:
             return str(cell)
-        return f"{cell:z,.{self.decimals}f}"
+        return f"{cell:z,.{self.decimals_of(cell)}f}"
+
+    def decimals_of(self, value: float) -> int:
+        return decimals_for(value) if self.decimals == OWN_DECIMALS else self.decimals or 0
 
 
 @dataclass(frozen=True)

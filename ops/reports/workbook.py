@@ -63,7 +63,8 @@ def _write_table(book: Workbook, title: str, table: Table) -> None:
         sheet.column_dimensions[get_column_letter(index)].width = min(max(len(row[index - 1]) for row in shown) + 3, 70)
         if column.decimals is not None:
             for (cell,) in sheet.iter_rows(min_row=3, min_col=index, max_col=index):
-                cell.number_format = f"#,##0.{'0' * column.decimals}".removesuffix(".")
+                if isinstance(cell.value, int | float):
+                    cell.number_format = f"#,##0.{'0' * column.decimals_of(cell.value)}".removesuffix(".")
                 cell.alignment = Alignment(horizontal="right")
     sheet.freeze_panes = "A4"
 

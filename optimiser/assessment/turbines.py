@@ -6,10 +6,15 @@ The curves are those of the RETScreen textbook (CANMET, 2004). Load is flow over
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from optimiser.errors import InputError
+from optimiser.model.lookups import Table
 from optimiser.series import Floats
+
+TurbineName = Literal["pelton", "turgo", "crossflow", "francis", "kaplan", "propeller"]
 
 JETS = 2
 GENERATOR_EFFICIENCY = 0.95
@@ -81,6 +86,13 @@ class TurbineType:
     specific_speed: tuple[float, float]
     most_speed_by_head: float = math.inf
 
+    def suits(self, head_m: float, flow_m3s: float) -> bool:
+        return self.head_m[0] <= head_m <= self.head_m[1] and flow_m3s <= self.most_flow_m3s
+
+    @property
+    def loads(self) -> Floats:
+        return np.arange(round(100 * self.least_load), 101, 5) / 100
+
 
 TYPES = {
     "pelton": TurbineType(pelton, (50, 1300), 60, 0.10, (5 * math.sqrt(JETS), 25 * math.sqrt(JETS))),
@@ -107,15 +119,27 @@ def suitable_turbines(head_m: float, flow_m3s: float, grid_hz: float = 50) -> tu
     """The types whose range holds a unit's net head and design flow, at a speed that a generator can have."""
     found = []
     for name, kind in TYPES.items():
-        if not (kind.head_m[0] <= head_m <= kind.head_m[1] and flow_m3s <= kind.most_flow_m3s):
+        if not kind.suits(head_m, flow_m3s):
             continue
-        load = np.arange(round(100 * kind.least_load), 101, 5) / 100
+        load = kind.loads
         efficiency = kind.efficiency(load, head_m, flow_m3s)
         power_kw = 9.81 * flow_m3s * head_m * efficiency[-1]
         if speed_rpm := _fastest_speed_rpm(kind, head_m, flow_m3s, power_kw, grid_hz):
             specific = specific_speed(speed_rpm, power_kw, head_m)
             found.append(Turbine(name, speed_rpm, specific, tuple(load.tolist()), tuple(efficiency.tolist())))
     return tuple(found)
+
+
+def default_unit_curve(name: str, head_m: float, flow_m3s: float) -> Table:
+    """Efficiency from water to wire against flow, from the type's least flow to the unit's design flow."""
+    kind = TYPES[name]
+    if not kind.suits(head_m, flow_m3s):
+        raise InputError(
+            f"the default {name} curve holds for {kind.head_m[0]:g} to {kind.head_m[1]:g} m of net head and up to "
+            f"{kind.most_flow_m3s:g} m3/s, not {head_m:.4g} m and {flow_m3s:g} m3/s. Give the maker's efficiency."
+        )
+    overall = GENERATOR_EFFICIENCY * kind.efficiency(kind.loads, head_m, flow_m3s)
+    return Table(tuple((kind.loads * flow_m3s).tolist()), tuple(overall.tolist()))
 
 
 def _fastest_speed_rpm(kind: TurbineType, head_m: float, flow_m3s: float, power_kw: float, hz: float) -> float | None:

@@ -58,9 +58,9 @@ class Weather:
         return (self.tmax_c + self.tmin_c) / 2
 
     def means_only(self) -> Self:
-        """The same weather without its daily range, as studies before FAO-56 took it."""
-        both = self.rh_max_pct is not None and self.rh_min_pct is not None
-        humidity = np.mean([self.rh_max_pct, self.rh_min_pct], axis=0) if both else None
+        """The same weather without its daily range."""
+        most, least = self.rh_max_pct, self.rh_min_pct
+        humidity = None if most is None or least is None else (most + least) / 2
         mean_c = self.temperature_c
         return replace(self, tmax_c=mean_c, tmin_c=mean_c, rh_max_pct=humidity, rh_min_pct=humidity)
 
@@ -84,11 +84,12 @@ def penman_mm(weather: Weather, station: Station) -> Floats:
 def rohwer_mm(weather: Weather, station: Station) -> Floats:
     """Open water: E = 0.771 (1.465 - 0.000732 P)(0.44 + 0.0733 V)(es - ea) mm a day.
 
-    Pressures are in mmHg. V is the wind in km/h at 0.6 m, by a power profile with exponent 0.143.
+    Pressures are in mmHg. V is the wind in km/h at 0.6 m, by a power profile with exponent 0.143. es belongs to the
+    water's surface, which hardly follows the air's daily swing, so the day's mean temperature and humidity are used.
     """
     pressure_mmhg = atmosphere.air_pressure_kpa(station.elevation_m) * MMHG_PER_KPA
     wind_kmh = 3.6 * _wind_ms(weather) * np.power(0.6 / station.wind_height_m, 0.143)
-    deficit_mmhg = _vapour_deficit_kpa(weather) * MMHG_PER_KPA
+    deficit_mmhg = _vapour_deficit_kpa(weather.means_only()) * MMHG_PER_KPA
     daily_mm: Floats = 0.771 * (1.465 - 0.000732 * pressure_mmhg) * (0.44 + 0.0733 * wind_kmh) * deficit_mmhg
     return daily_mm * days_in_month(weather.months)
 

@@ -52,3 +52,11 @@ def mean_year(series: MonthlySeries, what: str) -> Floats:
 def flow_per_mm(months: Days, area_km2: float) -> Floats:
     """The flow (m3/s) that 1 mm of runoff gives in each month: A / (86.4 x days)."""
     return area_km2 / (86.4 * days_in_month(months))
+
+
+def whole_years(days: Days, start_month: int = 1, least_share: float = 1.0) -> list[int]:
+    """The years of which `days` hold every day, or at least that share of the days."""
+    years, counts = np.unique(water_year(days, start_month), return_counts=True)
+    starts = (years - 1970).astype("datetime64[Y]").astype("datetime64[M]") + (start_month - 1)
+    lengths = ((starts + 12).astype("datetime64[D]") - starts.astype("datetime64[D]")).astype(np.int64)
+    return [int(year) for year in years[counts >= least_share * lengths]]

@@ -1,0 +1,153 @@
+"""The whole assessment of a run-of-river plant: yield, size, turbines and money, with what casts doubt on them."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from optimiser.assessment.alternatives import SIZES, Duty, duties, refitted, resized
+from optimiser.assessment.energy import RiverFlow, Yield, plant_yield
+from optimiser.assessment.finance import Appraisal, Finance, appraise
+from optimiser.assessment.turbines import Turbine, suitable_turbines
+from optimiser.hydrology.duration import DurationCurve
+from optimiser.model.plant import RunOfRiver
+from optimiser.series import DailySeries
+
+SHORT_RECORD_YEARS = 10
+LARGE_OVERSTATEMENT = 1.05
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Costs grow as design flow to the power `cost_exponent`. `stated_energy_mwh` is what another study claims."""
+
+    downtime_pct: float = 0.0
+    firm_pct: float = 95.0
+    grid_hz: float = 50.0
+    finance: Finance | None = None
+    cost_exponent: float | None = None
+    stated_energy_mwh: float | None = None
+
+
+@dataclass(frozen=True)
+class Size:
+    """`npv` is None without a `cost_exponent`."""
+
+    design_flow_m3s: float
+    capacity_mw: float
+    annual_energy_mwh: float
+    firm_power_mw: float
+    plant_factor: float
+    npv: float | None
+
+
+@dataclass(frozen=True)
+class TurbineOption:
+    """`annual_energy_mwh` is the whole plant's, with the duty's units of this type."""
+
+    duty: Duty
+    turbine: Turbine
+    annual_energy_mwh: float
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """`duration_curve_energy_mwh` is from the curve that was given, else from the record's own."""
+
+    basis: Literal["series", "duration_curve"]
+    start: date | None
+    end: date | None
+    terms: Terms
+    expected: Yield
+    duration_curve_energy_mwh: float
+    sweep: tuple[Size, ...]
+    turbines: tuple[TurbineOption, ...]
+    finance: Appraisal | None
+    stated_finance: Appraisal | None
+    warnings: tuple[str, ...]
+
+
+def assess(river: RunOfRiver, flow: RiverFlow, terms: Terms, curve: DurationCurve | None = None) -> Assessment:
+    """`curve` is a second view of a river that has a record, and serves only as a check."""
+
+    def yield_of(design: RunOfRiver, flow: RiverFlow = flow) -> Yield:
+        return plant_yield(design, flow, terms.downtime_pct, terms.firm_pct)
+
+    expected, finance, stated_mwh = yield_of(river), terms.finance, terms.stated_energy_mwh
+    record = flow if isinstance(flow, DailySeries) else None
+    as_curve = curve or (DurationCurve.of_record(np.maximum(record.values, 0)) if record else flow)
+    turbines = [
+        TurbineOption(duty, turbine, yield_of(refitted(river, duty, turbine.type)).annual_energy_mwh)
+        for duty in duties(river)
+        for turbine in suitable_turbines(duty.net_head_m, duty.flow_m3s, terms.grid_hz)
+    ]
+    warnings = _record_warnings(record) if record else _curve_warnings(river)
+    return Assessment(
+        basis="series" if record else "duration_curve",
+        start=record.start if record else None,
+        end=record.end if record else None,
+        terms=terms,
+        expected=expected,
+        duration_curve_energy_mwh=yield_of(river, as_curve).annual_energy_mwh,
+        sweep=tuple(_size(yield_of(resized(river, size)), size, terms) for size in SIZES),
+        turbines=tuple(turbines),
+        finance=appraise(finance, expected.annual_energy_mwh) if finance else None,
+        stated_finance=appraise(finance, stated_mwh) if finance and stated_mwh else None,
+        warnings=(*warnings, *_plant_warnings(river, expected, terms)),
+    )
+
+
+def _size(found: Yield, size: float, terms: Terms) -> Size:
+    npv = None
+    if (finance := terms.finance) and terms.cost_exponent:
+        dearer = size**terms.cost_exponent
+        costs = replace(finance, capital_cost=finance.capital_cost * dearer, annual_cost=finance.annual_cost * dearer)
+        npv = appraise(costs, found.annual_energy_mwh).npv
+    return Size(
+        found.design_flow_m3s, found.capacity_mw, found.annual_energy_mwh, found.firm_power_mw, found.plant_factor, npv
+    )
+
+
+def _record_warnings(record: DailySeries) -> list[str]:
+    warnings = []
+    if len(record) < 365:
+        warnings.append(
+            f"Low confidence: the record has only {len(record)} days, and the rest of the year is taken to be like "
+            "them. If it misses the dry season, energy and firm power are too high."
+        )
+    elif len(record) < 365 * SHORT_RECORD_YEARS:
+        warnings.append(
+            f"The record is under {SHORT_RECORD_YEARS} years long ({len(record) / 365.25:.1f}), and may miss the dry "
+            "years that set firm power."
+        )
+    changes = np.diff(record.values) != 0
+    if changes.any() and not changes[np.diff(record.days.astype("datetime64[M]")).astype(np.int64) == 0].any():
+        warnings.append(
+            "The flows are monthly means, which hide the floods that spill and the driest days. Daily flows "
+            "usually give less energy and less firm power."
+        )
+    return warnings
+
+
+def _curve_warnings(river: RunOfRiver) -> list[str]:
+    if len(set(river.environmental_flow_m3s.values)) == len(set(river.irrigation_m3s.values)) == 1:
+        return []
+    return [
+        "A duration curve has no dates, so the seasonal environmental flow and irrigation are taken to be "
+        "unrelated to the river's flow. If they peak in the dry season, firm power is lower."
+    ]
+
+
+def _plant_warnings(river: RunOfRiver, expected: Yield, terms: Terms) -> list[str]:
+    warnings = []
+    if not any(river.environmental_flow_m3s.values):
+        warnings.append("No environmental flow is left in the river. One that a licence requires will cost energy.")
+    if not terms.downtime_pct:
+        warnings.append("No downtime is allowed for. Set downtime_pct to the share of time lost to faults and repair.")
+    if expected.annual_energy_mwh == 0:
+        warnings.append("The plant never runs. Check the flows' unit, the environmental flow and the least unit flow.")
+    elif (stated_mwh := terms.stated_energy_mwh or 0) > LARGE_OVERSTATEMENT * expected.annual_energy_mwh:
+        excess_pct = 100 * (stated_mwh / expected.annual_energy_mwh - 1)
+        warnings.append(f"The stated {stated_mwh:,.0f} MWh a year is {excess_pct:.0f}% more than these flows give.")
+    return warnings
