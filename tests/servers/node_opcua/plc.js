@@ -87,6 +87,16 @@ const actions = {
     for (const subscription of sessions().flatMap((session) => session.publishEngine.subscriptions))
       for (const id of subscription.getMonitoredItems().serverHandles) subscription.getMonitoredItem(id).queueSize = size;
   },
+  // Every node counts from 1 to `last`, `perSecond` times a second. Answers with the seconds that it took.
+  async count_all(last, perSecond) {
+    const began = performance.now();
+    for (let value = 1; value <= last; value++) {
+      await new Promise((resume) => setTimeout(resume, Math.max(1, began + (1000 * value) / perSecond - performance.now())));
+      const time = new Date();
+      for (const { node } of nodes.values()) node.setValueFromSource({ dataType: "Double", value }, ua.StatusCodes.Good, time);
+    }
+    return (performance.now() - began) / 1000;
+  },
   keys_issued: () => sessions()[0].channel.securityTokenCount,
   sessions: () => server.currentSessionCount,
 };
