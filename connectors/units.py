@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from connectors.errors import ConnectorError
 
@@ -63,20 +63,20 @@ _EXAMPLES = {
 class Unit:
     """A value in this unit, times `scale` plus `offset`, is in `quantity.unit`.
 
-    Months differ in length, so a volume per month is a volume with `per_month` set, not a flow.
+    Months differ in length, so a volume per month is a volume with `per` set, not a flow. So are mm/day and MWh/month.
     """
 
     quantity: Quantity
     scale: float
     offset: float = 0.0
-    per_month: bool = False
+    per: Literal["day", "month"] | None = None
 
     def measuring(self, quantity: Quantity) -> "Unit | None":
         """This unit as one of `quantity`, or None if it measures something else."""
         if quantity is self.quantity:
             return self
         if (self.quantity, quantity) == (Quantity.LENGTH, Quantity.DEPTH):
-            return Unit(quantity, self.scale * 1000)
+            return Unit(quantity, self.scale * 1000, per=self.per)
         return None
 
 
@@ -92,7 +92,7 @@ def _spellings(table: dict[str, float]) -> dict[str, float]:
 
 _M3 = _spellings(
     {
-        "m3 cubicmeters cubicmetres cubicmeter cubicmetre": 1.0,
+        "m3 cubicmeters cubicmetres cubicmeter cubicmetre metrescubes cum": 1.0,
         "l liter litre liters litres": 1e-3,
         "dam3 ml megalitres megaliters": 1e3,
         "hm3 mcm mm3": 1e6,  # case is ignored, and no reservoir is gauged in cubic millimetres
@@ -101,13 +101,24 @@ _M3 = _spellings(
         "af acft acreft acrefeet acrefoot": _ACRE_FOOT_M3,
         "taf kaf": _ACRE_FOOT_M3 * 1e3,
         "maf": _ACRE_FOOT_M3 * 1e6,
+        "mcft": _FOOT_M**3 * 1e6,
+        "tmc tmcft": _FOOT_M**3 * 1e9,
     }
 )
 _SECONDS = _spellings(
     {"s sec second seconde": 1.0, "min minute": 60.0, "h hr hour heure": 3600.0, "d day j jour": 86_400.0}
 )
 _MONTH = ("month", "mo", "mois")
-_MULTIPLES = _spellings({"thousand 1000 103 1e3": 1e3, "millionsde millions million mio 106 1e6": 1e6})
+_MULTIPLES = _spellings(
+    {
+        "100": 1e2,
+        "thousand thousands thousandsof 1000 1000sof 000 103 1e3 milliersde": 1e3,
+        "10000 104": 1e4,
+        "million millions millionsof millionsde millionde mio mill 1000000 106 1e6": 1e6,
+        "billion milliardsde 109 1e9": 1e9,
+    }
+)
+_DATUM = re.compile(r"(?<=[mt])(asl|amsl|msl|aod|ahd|ngf|nga|ngm|snm|slm|nn|nhn|üm|ünn|ngvd\d*|navd\d*|abovesealevel)$")
 _SCALES = {
     Quantity.FLOW: _spellings(
         {
@@ -120,7 +131,7 @@ _SCALES = {
     ),
     Quantity.LENGTH: _spellings(
         {
-            "m meter metre meters metres masl mamsl mngf": 1.0,
+            "m meter metre meters metres": 1.0,
             "cm": 0.01,
             "mm": 0.001,
             "km": 1000.0,
@@ -130,7 +141,7 @@ _SCALES = {
     ),
     Quantity.AREA: _spellings(
         {
-            "km2 sqkm": 1.0,
+            "km2 sqkm squarekm": 1.0,
             "ha hectare hectares": 0.01,
             "m2": 1e-6,
             "acre acres ac": _ACRE_M2 * 1e-6,
@@ -153,12 +164,19 @@ for _volume, _m3 in _M3.items():
         for _time, _seconds in _SECONDS.items():
             _UNITS.setdefault(_volume + _slash + _time, Unit(Quantity.FLOW, _m3 / _seconds))
         for _time in _MONTH:
-            _UNITS.setdefault(_volume + _slash + _time, Unit(Quantity.VOLUME, _m3 / 1e6, per_month=True))
+            _UNITS.setdefault(_volume + _slash + _time, Unit(Quantity.VOLUME, _m3 / 1e6, per="month"))
+for _amount in ("mm", "cm", "in", "kwh", "mwh", "gwh"):
+    for _slash in ("/", ""):
+        for _time in ("day", "jour", "d", "j"):
+            _UNITS.setdefault(_amount + _slash + _time, replace(_UNITS[_amount], per="day"))
+        for _time in _MONTH:
+            _UNITS.setdefault(_amount + _slash + _time, replace(_UNITS[_amount], per="month"))
 
 
 def _key(text: str) -> str:
     """One spelling for m³/s, M3/S, m^3 s-1 and m3_per_s."""
     key = unicodedata.normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-").strip()
+    key = key.replace("\N{MULTIPLICATION SIGN}", "x").replace("è", "e").replace("'", "")
     key = re.sub(r"[\s_.·*]+([a-z]+)\^?-1$", r"/\1", key)
     key = re.sub(r"[\s_-](?:per|par)[\s_-]", "/", key)
     return re.sub(r"[\s_^.,*·-]", "", key)
@@ -169,16 +187,21 @@ def find_unit(text: str) -> Unit | None:
     key = _key(text)
     if key in _UNITS:
         return _UNITS[key]
+    if (height := _DATUM.sub("", key)) in ("m", "ft", "feet"):
+        return _UNITS[height]
     for word, multiple in _MULTIPLES.items():
-        unit = _UNITS.get(key.removeprefix("x").removeprefix(word))
-        if unit and word in key and unit.quantity in (Quantity.VOLUME, Quantity.FLOW, Quantity.AREA):
-            return Unit(unit.quantity, unit.scale * multiple, per_month=unit.per_month)
+        for bare in (key.removeprefix("x" + word), key.removeprefix(word), key.removesuffix("x" + word)):
+            unit = _UNITS.get(bare)
+            if unit and unit.quantity in (Quantity.VOLUME, Quantity.FLOW, Quantity.AREA, Quantity.ENERGY):
+                return replace(unit, scale=unit.scale * multiple)
     return None
 
 
 def parse_unit(text: str, quantity: Quantity | None = None) -> Unit:
     """The unit that `text` spells, which must measure `quantity` if that is given."""
     unit = find_unit(text)
+    if unit and unit.per:
+        raise UnitError(f"{text!r} needs a table's dates to be converted. Use one such as {unit.quantity.examples}.")
     if unit and quantity:
         unit = unit.measuring(quantity)
     if unit:

@@ -1,1 +1,13 @@
-"""One reader for every table that users bring, and one writer."""
+"""One reader for every table that users bring, and one writer.
+
+A file becomes rows (`sheets`), the rows a header and a body (`table`), and the body numbers and dates. Where two
+readings are possible, the error names the option that settles it.
+"""
+
+from connectors.tables.errors import TableError
+from connectors.tables.headers import Wanted
+from connectors.tables.options import ReadOptions
+from connectors.tables.reader import Columns, read_columns, read_record, read_records
+from connectors.tables.record import Record
+
+__all__ = ["Columns", "ReadOptions", "Record", "TableError", "Wanted", "read_columns", "read_record", "read_records"]

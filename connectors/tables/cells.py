@@ -1,0 +1,82 @@
+"""What a cell looks like.
+
+A column has few shapes: with each digit written as 9, a million dates may all be 9999-99-99. So each shape is
+understood once, and its cells are converted together.
+"""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+LONGEST_VALUE = 64
+_NINES = bytes.maketrans(b"0123456789", b"9" * 10)
+
+_MONTH_NAMES = (
+    "january janvier enero janeiro januar jan janv ene",
+    "february fevrier febrero fevereiro februar feb febr fev fevr",
+    "march mars marzo marco marz mar mrz",
+    "april avril abril apr avr abr",
+    "may mai mayo maio",
+    "june juin junio junho juni jun",
+    "july juillet julio julho juli jul juil juill",
+    "august aout agosto aug aou ago",
+    "september septembre septiembre setembro sep sept set",
+    "october octobre octubre outubro oktober oct okt out",
+    "november novembre noviembre novembro nov",
+    "december decembre diciembre dezembro dezember dec dic dez",
+)
+MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+
+_MISSING = re.compile(
+    r"[-\u2010-\u2015\u2212_.?*/#x ]*|n[./ ]?[adrc]\.?|<na>|nat|-?nan|null|none|\\n|m|mq|miss|missing|no ?data"
+    r"|not available|manquante?|lacune|s/d|#(n/a|na|value!|valeur!|div/0!|ref!|num!|nombre!|null!)"
+    r"|ice|eqp|ssn|bkw|dis|rat|mnt|fld"  # the USGS's reasons for having no value
+)
+
+
+def shape_of(text: str) -> str:
+    return text.encode(errors="replace").translate(_NINES).decode()
+
+
+def group_by_shape(cells: Sequence[str]) -> dict[str, Ints]:
+    """For each shape, the positions of its cells, in order of first appearance."""
+    if not cells:
+        return {}
+    shapes = shape_of("\n".join(cells)).split("\n")
+    codes = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
+    if len(codes) == 1:
+        return {shapes[0]: np.arange(len(shapes))}
+    coded = np.fromiter(map(codes.__getitem__, shapes), np.int64, len(shapes))
+    groups = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
+    return dict(zip(codes, groups, strict=True))
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Without case, accents or padding."""
+    letters = unicodedata.normalize("NFKD", text[:500].casefold())
+    return " ".join("".join(letter for letter in letters if not unicodedata.combining(letter)).split())
+
+
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:500])))
+
+
+def is_missing(text: str) -> bool:
+    return _MISSING.fullmatch(fold(text)) is not None
+
+
+def month_named(text: str) -> int | None:
+    """The month of a cell such as `Févr.`, or of a heading such as `jan_mm`."""
+    words = words_of(text)
+    if not words or any(word.isdigit() and len(word) != 1 for word in words):
+        return None
+    months = [MONTHS[word] for word in words if word in MONTHS]
+    return months[0] if len(months) == 1 and len(words) <= 4 else None

@@ -1,0 +1,152 @@
+"""Dated rows put in order: their step, their zone, and one value for each time."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from connectors.tables.cells import Floats, Ints, words_of
+from connectors.tables.dates import DAY_S, Stamps, Times
+from connectors.tables.errors import listed
+from connectors.tables.record import PERIODS, Step
+from connectors.tables.table import Table
+from connectors.tables.zones import to_utc, to_wall_clock
+
+_PLACES = re.compile(r"(station|site|gauge|gage|reservoir|plant|signal|variable|parameter)( (id|no|name|code|number))?")
+
+
+@dataclass(frozen=True, eq=False)
+class Timing:
+    """Each row's time on the site's wall clock, and its instant if the record is finer than daily."""
+
+    step: Step
+    times: Times
+    utc: Times | None = None
+
+    @property
+    def keys(self) -> Times:
+        """What is the same for rows that give the same period or instant."""
+        return self.times.astype(PERIODS.get(self.step, "datetime64[s]")) if self.utc is None else self.utc
+
+
+def timing_of(table: Table, stamps: Stamps, readings: bool) -> Timing:
+    """`readings` says that values are read off at a moment, as levels are, and so may fall on any day of a month."""
+    times = stamps.times
+    if stamps.precision != "D":
+        if readings:
+            times = ((times.astype(f"datetime64[{stamps.precision}]") + 1).astype("datetime64[D]") - 1).astype(
+                times.dtype
+            )
+        return Timing("yearly" if stamps.precision == "Y" else "monthly", times)
+    seconds = distinct(times.astype(np.int64))
+    if not (seconds % DAY_S).any():  # plain dates are the site's, in whatever zone a program stamped them
+        return Timing(_calendar_step(times, readings), times)
+    times, utc = _localised(table, stamps)
+    if distinct(times.astype(np.int64) // DAY_S).size == seconds.size:
+        return Timing(_calendar_step(times, readings), times)
+    gaps_s = np.diff(seconds)
+    return Timing("hourly" if np.median(gaps_s) == 3600 and not (gaps_s % 3600).any() else "timed", times, utc)
+
+
+def distinct(numbers: Ints) -> Ints:
+    """As numpy.unique, which is several times slower on a million numbers that are already in order."""
+    ordered = np.sort(numbers, kind="stable")
+    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+
+
+def _calendar_step(times: Times, readings: bool) -> Step:
+    days = distinct(times.astype(np.int64) // DAY_S).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    gaps = np.diff(months).astype(np.int64)
+    if not gaps.size or np.median(gaps) == 0:
+        return "daily"
+    day = (days - months).astype(np.int64) + 1
+    usual = np.abs(day - np.median(day)) <= (0 if np.median(day) == 1 else 3)
+    if not (gaps.all() if readings else usual.mean() >= 0.9):
+        return "daily"
+    return "yearly" if gaps.size > 1 and not (gaps % 12).any() else "monthly"
+
+
+def _localised(table: Table, stamps: Stamps) -> tuple[Times, Times | None]:
+    options, times = table.options, stamps.times
+    zone = options.timezone or options.site_timezone
+    offsets = np.full(times.size, np.nan) if stamps.offsets_s is None else stamps.offsets_s
+    bare = np.flatnonzero(np.isnan(offsets))
+    if zone is None and bare.size:
+        return times, None
+    utc = times - np.nan_to_num(offsets).astype(np.int64)
+    if zone and bare.size:
+        first, second = to_utc(times[bare], zone)
+        for row in bare[first > second][:1]:
+            raise table.error(
+                f"the clocks in {zone} skipped {times[row]}. If the file's clock does not change for summer, give its "
+                f"offset from UTC, as with {options.spell('timezone', '+01:00')}.",
+                row,
+            )
+        seen = set()
+        repeated = np.flatnonzero(first < second)
+        for at in repeated if times[0] <= times[-1] else repeated[::-1]:
+            if first[at] in seen:
+                first[at] = second[at]
+            seen.add(first[at])
+        utc[bare] = first
+    site = options.site_timezone or zone
+    return (to_wall_clock(utc, site) if site else times), utc
+
+
+def refuse_mixed_places(table: Table) -> None:
+    """Rows of several stations are never run together as one record."""
+    for column, name in enumerate(table.names):
+        if _PLACES.fullmatch(" ".join(words_of(name))):
+            places = list(dict.fromkeys(filter(None, table.cells(column))))
+            if 1 < len({place.casefold() for place in places}) <= len(table.rows) / 2 and "." not in "".join(places):
+                cure = table.options.spell("where", places[0], name=name)
+                raise table.error(f"{table.label(column)} holds {listed(places)}. Choose one, as with {cure}.")
+
+
+def one_each(table: Table, column: int, timing: Timing, values: Floats) -> tuple[Ints, Floats]:
+    """A row for each time, oldest first, and its value. An empty duplicate gives way to a filled one."""
+    keys = timing.keys
+    order = np.argsort(keys.astype(np.int64), kind="stable")
+    starts = np.flatnonzero(np.append(True, keys[order][1:] != keys[order][:-1]))
+    values = values[order]
+    if starts.size == order.size:
+        return order, values
+    known = ~np.isnan(values)
+    least, most = np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)
+    conflicts = np.flatnonzero(most > least)
+    rule = table.options.duplicates
+    if not conflicts.size:
+        table.warn(f"{order.size - starts.size} of the rows repeat another's date and value, and were counted once.")
+        return order[starts], least
+    if rule is None:
+        rows = order[(keys[order] == keys[order[starts[conflicts[0]]]]) & known]
+        raise _conflict(table, column, timing, rows, conflicts.size)
+    table.warn(f"{conflicts.size} of the dates have conflicting values, of which the {rule} was taken, as asked.")
+    if rule == "mean":
+        counts = np.add.reduceat(known.astype(np.int64), starts)
+        return order[starts], np.add.reduceat(np.nan_to_num(values), starts) / np.where(counts, counts, np.nan)
+    positions = np.where(known, np.arange(order.size), np.nan)
+    chosen = (np.fmin if rule == "first" else np.fmax).reduceat(positions, starts)
+    taken = np.where(np.isnan(chosen), starts, chosen).astype(np.int64)
+    return order[taken], values[taken]
+
+
+def _conflict(table: Table, column: int, timing: Timing, rows: Ints, count: int) -> Exception:
+    spell = table.options.spell
+    first = table.rows[rows[0]]
+    other = next(row for row in rows if table.rows[row][column].strip() != first[column].strip())
+    cure = f"Remove one, or give {spell('duplicates', 'first', 'last', 'mean')}."
+    for at, name in enumerate(table.names):
+        if at != column and name and first[at] != table.rows[other][at] and re.match(r"\s*[^\W\d]", first[at]):
+            cure += f" To keep one kind of row, give {spell('where', first[at].strip(), name=name)}."
+            break
+    if timing.step not in PERIODS and timing.utc is None:
+        cure += f" If the clocks went back then, give the zone, as with {spell('timezone', 'Europe/Paris')}."
+    when = timing.keys[other] if timing.step in PERIODS else timing.times[other]
+    more = f" So do {count - 1} more dates." if count > 1 else ""
+    return table.error(
+        f"{when} has conflicting duplicates: {table.rows[other][column].strip()} here, and {first[column].strip()} on "
+        f"line {table.lines[rows[0]]}.{more} {cure}",
+        other,
+    )

@@ -1,0 +1,220 @@
+"""A table's header and body, found among its titles, comments and empty rows."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice, zip_longest
+from operator import itemgetter
+from pathlib import Path
+from typing import SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
+
+from connectors.tables.cells import Ints, is_missing, month_named
+from connectors.tables.errors import TableError, listed, quoted
+from connectors.tables.numbers import is_number
+from connectors.tables.options import ReadOptions
+from connectors.tables.sheets import MAX_COLUMNS, Row, Sheet, is_value, read_sheets, split_lines, too_large
+from connectors.tables.spellings import is_date
+from connectors.units import find_unit
+
+_SEARCHED_ROWS = 400
+_USGS_PARAMETERS = {
+    "00010": "water temperature (degC)",
+    "00045": "precipitation (in)",
+    "00054": "storage (acre-ft)",
+    "00060": "discharge (cfs)",
+    "00062": "elevation (ft)",
+    "00065": "gage height (ft)",
+    "62614": "elevation (ft)",
+    "62615": "elevation (ft)",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Every row has a cell for each name. `titles` is the text above the header."""
+
+    place: str
+    options: ReadOptions
+    names: list[str]
+    rows: list[Row]
+    lines: Ints
+    separator: str | None
+    titles: list[str]
+    warnings: list[str] = field(default_factory=list)
+
+    def cells(self, column: int) -> list[str]:
+        return list(map(str.strip, map(itemgetter(column), self.rows)))
+
+    def sample(self, column: int) -> list[str]:
+        """Some hundreds of the column's cells, from end to end, without the missing ones."""
+        cells = (row[column].strip() for row in self.rows[:: len(self.rows) // 200 + 1])
+        return [cell for cell in cells if not is_missing(cell)]
+
+    def label(self, column: int) -> str:
+        return quoted(self.names[column]) if self.names[column] else f"column {column + 1}"
+
+    def keeping(self, rows: NDArray[np.bool_]) -> "Table":
+        if rows.all():
+            return self
+        return replace(self, rows=list(compress(self.rows, rows.tolist())), lines=self.lines[rows])
+
+    def error(self, message: str, row: SupportsIndex | None = None) -> TableError:
+        line = "" if row is None else f", line {self.lines[row.__index__()]}"
+        return TableError(f"{self.place}{line}: {message}")
+
+    def warn(self, message: str) -> None:
+        if (warning := f"{self.place}: {message}") not in self.warnings:
+            self.warnings.append(warning)
+
+
+def read_table(path: Path, options: ReadOptions) -> Table:
+    tables = {sheet.name: table for sheet in read_sheets(path, options) if (table := _table_in(sheet, path, options))}
+    tables = {name: table for name, table in tables.items() if len(table.rows) > 1 and any(table.names)} or tables
+    if not tables:
+        raise TableError(f"{path}: there are no rows of numbers. A table needs a header, with its values beneath it.")
+    if len(tables) > 1:
+        names = list(map(str, tables))
+        cure = options.spell("sheet", names[0])
+        raise TableError(f"{path}: the sheets {listed(names)} each hold a table. Choose one, as with {cure}.")
+    return next(iter(tables.values()))
+
+
+def _table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table | None:
+    if max(map(len, sheet.rows), default=0) > MAX_COLUMNS:
+        raise too_large(path)
+    filled = np.flatnonzero(np.fromiter(map(any, sheet.rows), np.bool_, len(sheet.rows)))
+    top = [tuple(map(str.strip, sheet.rows[line])) for line in islice(filled.tolist(), _SEARCHED_ROWS)]
+    key = _key_column(top)
+    if key is None:
+        return None
+    first, header = _first_row(top, key)
+    names, titles = _names(top, header) if header is not None else (_commented_names(sheet, top[first]), top[:first])
+    kept = filled[first:]
+    rows = sheet.rows[kept[0] :] if kept.size == len(sheet.rows) - kept[0] else [sheet.rows[n] for n in kept.tolist()]
+    place = f"{path}, sheet {quoted(sheet.name)}" if sheet.name else str(path)
+    text = [*sheet.comments, *(" ".join(filter(None, row)) for row in titles)]
+    return _squared(Table(place, options, names, rows, kept + 1, sheet.separator, text))
+
+
+def _key_column(top: list[Row]) -> int | None:
+    """The column that marks a row as data: the first of dates, or else the first of numbers."""
+    rows = [row[:60] for row in top if any(map(is_value, row[:60]))]
+    rows = rows[len(rows) // 3 :]
+    rows = rows[:: len(rows) // 40 + 1]
+    values = Counter(column for row in rows for column, cell in enumerate(row) if is_value(cell))
+    dates = Counter(at for row in rows for at, cell in enumerate(row) if is_date(cell) and not is_number(cell))
+    most = max(values.values(), default=0)
+    return next((at for counts in (dates, values) for at in sorted(counts) if counts[at] * 2 >= most), None)
+
+
+def _filled(row: Row) -> list[str]:
+    return [cell for cell in row if cell and not re.fullmatch(r"[-=_:+ ]{3,}", cell)]
+
+
+def _first_row(top: list[Row], key: int) -> tuple[int, int | None]:
+    """Where the body starts, and the last row of the header if there is one."""
+    header = None
+    keyed: list[int] = []
+    for at, row in enumerate(top):
+        cells = _filled(row)
+        label = row[key] if key < len(row) else ""
+        if is_value(label) and len({month_named(cell) for cell in cells if not is_date(cell)}) < 7:
+            if header is not None and (len(cells) > 1 or header == at - 1):
+                return header + 1, header
+            keyed.append(at)
+            if len(keyed) > 3:
+                break
+        elif len(cells) > 1 or (cells and len(row) > 1 and not row[0] and header is None):
+            # A row with a mistyped date is data, and must reach the check of its date.
+            if header is None or not _is_broken_row(row, top[header], key):
+                header = at
+    return (header + 1, header) if header is not None and keyed and header < keyed[0] else (min(keyed, default=0), None)
+
+
+def _is_broken_row(row: Row, header: Row, key: int) -> bool:
+    label = row[key] if key < len(row) else ""
+    numbers = any(map(is_number, _filled(row))) and not any(map(is_value, _filled(header)))
+    return numbers and (bool(re.match(r"\d", label)) or (is_missing(label) and len(_filled(row)) < 4))
+
+
+def _is_units(row: Row) -> bool:
+    cells = _filled(row)
+    units = [cell for cell in cells if find_unit(cell.strip("()[]")) or re.fullmatch(r"\(.*\)|\[.*\]", cell)]
+    return bool(units) and len(units) * 2 >= len(cells) - 1
+
+
+def _names(top: list[Row], header: int) -> tuple[list[str], list[Row]]:
+    """The columns' names, joined from the rows of the header, and the rows above them."""
+    names = list(top[header])
+
+    def above() -> Row | None:
+        return top[header - 1] if header and len(_filled(top[header - 1])) > 1 else None
+
+    if (upper := above()) and all(re.fullmatch(r"\d*[sdn]", cell, re.IGNORECASE) for cell in _filled(top[header])):
+        return list(map(_usgs_name, upper)), top[: header - 1]
+    if (upper := above()) and _is_units(top[header]) and len(_filled(upper)) >= len(_filled(top[header])) - 1:
+        pairs = zip_longest(upper, names, fillvalue="")
+        names = [f"{name} ({unit.strip('()[]')})".strip() if unit else name for name, unit in pairs]
+        header -= 1
+    named = list(filter(None, names))
+    if upper := above():
+        if len(set(named)) < len(named):  # as where "Storage" stands under both "2017" and "1986"
+            group = ""
+            for at, name in enumerate(names):
+                group = (upper[at] if at < len(upper) else "") or group
+                names[at] = f"{group} {name}".strip() if name else name
+            header -= 1
+        elif not names[0]:  # as where "Year" is merged down across both rows
+            names = [name or over for name, over in zip_longest(names, upper, fillvalue="")]
+    return names, top[:header]
+
+
+def _usgs_name(name: str) -> str:
+    code = re.fullmatch(r"\d+_(\d{5})(_\d{5})?", name)
+    return f"{name} {_USGS_PARAMETERS[code[1]]}" if code and code[1] in _USGS_PARAMETERS else name
+
+
+def _commented_names(sheet: Sheet, first: Row) -> list[str]:
+    for comment in reversed(sheet.comments):
+        names = [name.strip() for name in split_lines([comment], sheet.separator or ",")[0]]
+        if len(_filled(tuple(names))) == len(_filled(first)) > 1 and not any(map(is_number, names)):
+            return names
+    return []
+
+
+def _squared(table: Table) -> Table:
+    """Rows of one width. A number beyond the header shows that the row's cells have slipped."""
+    names = table.names
+    named = max((at + 1 for at, name in enumerate(names) if name), default=0)
+    widths = Counter(map(len, table.rows))
+    if table.separator in (",", " ") and (named or len(widths) > 1):
+        _refuse_slipped(table, named or min(width for width in widths if width > 1 or len(widths) == 1), widths)
+    width = max(named, *widths)
+    if width * len(table.rows) > 40_000_000:
+        raise table.error("one row is far wider than the rest. Remove its stray cells.")
+    rows = table.rows if set(widths) == {width} else [row + ("",) * (width - len(row)) for row in table.rows]
+    return replace(table, names=[*names[:width], *[""] * (width - len(names))], rows=rows)
+
+
+def _refuse_slipped(table: Table, width: int, widths: Counter[int]) -> None:
+    spaced = table.separator == " "
+    if max(widths) <= width and not spaced:
+        return
+    for at, row in enumerate(table.rows):
+        if (
+            len(row) > width
+            and any(is_number(cell.strip()) for cell in row[width:])
+            and any(map(is_value, row[:width]))
+        ):
+            if spaced and not is_value(row[0]):
+                continue
+            cause = "Separate the cells with commas or tabs." if spaced else (
+                "If a comma stands inside a number, put the number in quotation marks, or separate the cells with "
+                "semicolons. Otherwise name every column."
+            )  # fmt: skip
+            raise table.error(f"the row has more cells than the table's {width} columns. {cause}", at)
+        if spaced and 1 < len(row) < width and is_value(row[0]):
+            raise table.error("a cell is empty, and spaces cannot show which. Write NA in its place.", at)

@@ -1,0 +1,239 @@
+"""How the site file names a table, and the geometry, inflow and records that are read from one."""
+
+import codecs
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from datetime import date, timedelta, timezone, tzinfo
+from pathlib import Path
+from typing import Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from pydantic import Field, GetJsonSchemaHandler, PrivateAttr, ValidationError, field_validator, model_validator
+
+from connectors.tables import Columns, ReadOptions, Record, Wanted, read_columns, read_record, read_records
+from connectors.units import Quantity
+from ops.errors import UserError
+from ops.site.section import Section
+from optimiser.errors import InputError
+from optimiser.model.geometry import Geometry
+from optimiser.records import Finding, fill_gaps, find_gaps, long_gaps
+from optimiser.series import DailySeries, Floats
+
+_GEOMETRY = (Wanted("level", Quantity.LENGTH), Wanted("storage", Quantity.VOLUME), Wanted("area", Quantity.AREA))
+_INFLOW = Wanted("inflow", Quantity.FLOW, ("inflows", "apport", "apports", "entrant"))
+
+
+class TableSource(Section):
+    """A table: its file's name alone, or with what the file leaves open. See docs/tables.md."""
+
+    file: str = Field(min_length=1)
+    """A CSV, TSV, xlsx or USGS RDB file, relative to the site file."""
+    column: str | None = None
+    """The column to read: its heading, words that only its heading has, or its number from 1."""
+    unit: str | None = None
+    """The column's unit, such as `cfs` or `hm3/month`. It overrides the heading's."""
+    columns: dict[str, str] = Field(default_factory=dict)
+    """Where several columns are read, the heading of each, such as `{ storage = "Volume" }`."""
+    units: dict[str, str] = Field(default_factory=dict)
+    """Where several columns are read, the unit of each, such as `{ level = "ft" }`."""
+    where: dict[str, str | int] = Field(default_factory=dict)
+    """Keep only the rows with these values, such as `{ station = "infag" }`."""
+    sheet: str | None = None
+    """The workbook's sheet, if several hold a table."""
+    encoding: str | None = None
+    """The code page, such as `cp1251`, of text that is neither Unicode nor Western European."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, where the numbers do not show it."""
+    missing: list[str | float] = Field(default_factory=list)
+    """More marks for a missing value, such as `["dry", -1]`."""
+    date_column: str | None = None
+    """The column of dates, if there are several or it is not found."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where the dates do not show it."""
+    water_year_start: int | None = Field(default=None, ge=1, le=12)
+    """The first month of the table's years, from 1 for January."""
+    water_year_label: Literal["start", "end"] | None = None
+    """Whether a water year is named for the calendar year in which it starts or ends."""
+    timezone: str | None = None
+    """The zone of times written without an offset, such as `UTC` or `+02:00`. If left out, the site's."""
+    duplicates: Literal["first", "last", "mean"] | None = None
+    """Which value stands where a date has several that differ."""
+    start: date | None = None
+    """Leave out the rows before this day."""
+    end: date | None = None
+    """Leave out the rows after this day."""
+    fill: Literal["seasonal", "linear"] | None = None
+    """How to fill an inflow's gaps of over 7 days or 1 month: with each calendar month's mean, or a straight line."""
+
+    _flag_prefix: str | None = PrivateAttr(default=None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_alone(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str) else value
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = handler(core_schema)
+        handler.resolve_ref_schema(schema)["type"] = ["string", "object"]
+        return schema
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"{name!r} is not an encoding. Use one such as utf-8, cp1252 or cp1251") from None
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        if name is not None:
+            _zone(name)
+        return name
+
+    @classmethod
+    def from_flags(cls, file: Path, prefix: str = "", **options: object) -> Self:
+        """A table named on the command line, whose messages name flags: `--unit`, or with a prefix `--rain-unit`."""
+        try:
+            source = cls.model_validate({"file": str(file), **options})
+        except ValidationError as error:
+            mistake = error.errors()[0]
+            flag = f"--{prefix}{mistake['loc'][0]}".replace("_", "-")
+            raise UserError(f"{flag}: {mistake['msg'].removeprefix('Value error, ')}.") from None
+        source._flag_prefix = prefix
+        return source
+
+    def path(self, folder: Path) -> Path:
+        return folder / self.file
+
+    def options(self, site_timezone: tzinfo | None = None) -> ReadOptions:
+        given = {field.name: getattr(self, field.name, None) for field in fields(ReadOptions)}
+        given |= {
+            "where": {name: str(value) for name, value in self.where.items()},
+            "missing": tuple(map(str, self.missing)),
+            "timezone": _zone(self.timezone) if self.timezone else None,
+            "site_timezone": site_timezone,
+            "flag_prefix": self._flag_prefix,
+        }
+        return ReadOptions(**given)  # type: ignore[arg-type]
+
+
+def _zone(name: str) -> tzinfo:
+    if offset := re.fullmatch(r"(?:UTC|GMT)?([-+])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        return timezone(int(offset[1] + "1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone. Use one such as UTC, +02:00 or Africa/Bujumbura") from None
+
+
+@dataclass(frozen=True)
+class Inflow:
+    """`series` is in m3/s with its gaps filled. `record` is the daily or monthly record with its gaps."""
+
+    series: DailySeries
+    warnings: tuple[str, ...]
+    record: Record
+
+
+def load_series(
+    source: TableSource, folder: Path, quantity: Quantity, timezone: tzinfo | None = None, prefer: Sequence[str] = ()
+) -> Record:
+    """One dated column, with its gaps. Among several that could be meant, a heading with a word of `prefer` wins."""
+    name = "level" if quantity is Quantity.LENGTH else str(quantity)
+    return read_record(source.path(folder), Wanted(name, quantity, tuple(prefer)), source.options(timezone))
+
+
+def load_records(
+    source: TableSource, folder: Path, wanted: Sequence[Wanted], timezone: tzinfo | None = None
+) -> dict[str, Record]:
+    return read_records(source.path(folder), wanted, source.options(timezone))
+
+
+def load_columns(source: TableSource, folder: Path, wanted: Sequence[Wanted]) -> Columns:
+    return read_columns(source.path(folder), wanted, source.options())
+
+
+def load_inflow(source: TableSource, folder: Path, timezone: tzinfo | None = None) -> Inflow:
+    """A flow for every day. Short gaps are filled and reported, and long ones refused unless `source.fill` is set."""
+    path, options = source.path(folder), source.options(timezone)
+    record = read_record(path, _INFLOW, options).daily()
+    known = np.flatnonzero(~np.isnan(record.values))
+    if record.step == "yearly" or not known.size:
+        raise UserError(f"{path}: an inflow needs a value for each day or each month, and this table has fewer.")
+    periods, values = record.periods[known[0] : known[-1] + 1], record.values[known[0] : known[-1] + 1]
+    long = long_gaps(periods, values)
+    if long and not source.fill:
+        raise UserError(
+            f"{path}: the inflow has gaps too long to fill unasked. {_some(long)} Complete the record, keep to a whole "
+            f"part of it with {options.spell('start', str(long[-1].end + timedelta(days=1)))}, or say how to fill "
+            f"them, with {options.spell('fill', 'seasonal', 'linear')}."
+        )
+    try:
+        filled = fill_gaps(periods, values, source.fill or "linear")
+    except InputError as error:
+        raise UserError(f"{path}: {error}") from None
+    warnings = list(record.warnings)
+    if short := sorted(set(find_gaps(periods, values)) - set(long), key=lambda gap: gap.start):
+        warnings.append(f"{path}: short gaps were filled with straight lines. {_some(short)}")
+    if long:
+        how = "each calendar month's mean" if source.fill == "seasonal" else "straight lines"
+        warnings.append(f"{path}: long gaps were filled with {how}, as asked. {_some(long)}")
+    start = periods[0].astype("datetime64[D]").item()
+    series = DailySeries.from_monthly(start, filled) if record.step == "monthly" else DailySeries(start, filled)
+    return Inflow(series, tuple(warnings), record)
+
+
+def _some(findings: list[Finding], most: int = 8) -> str:
+    more = f" There are {len(findings) - most} more." if len(findings) > most else ""
+    return " ".join(finding.message for finding in findings[:most]) + more
+
+
+def load_geometry(source: TableSource, folder: Path, warnings: list[str] | None = None) -> Geometry:
+    """Level, storage and area, in any order of rows. What the user should know is added to `warnings`."""
+    path = source.path(folder)
+    table = load_columns(source, folder, _GEOMETRY)
+    notes = list(table.warnings)
+    rows = np.column_stack([table.values[wanted.name] for wanted in _GEOMETRY])
+    order = np.argsort(rows[:, 0], kind="stable")
+    rows, lines = rows[order], table.lines[order]
+    if np.isnan(rows[0, 1:]).any():  # accountants write zero as a dash
+        rows[0, 1:] = np.nan_to_num(rows[0, 1:])
+        notes.append(f"{path}, line {lines[0]}: the lowest level has an empty cell or a dash, which was read as zero.")
+    for row, column in np.argwhere(np.isnan(rows))[:1]:
+        raise UserError(
+            f"{path}, line {lines[row]}: the {_GEOMETRY[column].name} is missing. Add it, or remove the row."
+        )
+    new = np.append(True, np.diff(rows, axis=0).any(axis=1))
+    rows, lines = rows[new], lines[new]
+    rises = np.diff(rows, axis=0)
+    for row in np.flatnonzero((rises[:, 0] == 0) | (rises[:, 1] < 0))[:1]:
+        raise UserError(
+            f"{path}, line {lines[row + 1]}: level and storage must rise together, and between this row and line "
+            f"{lines[row]} they do not. Correct one of them."
+        )
+    if (flat := np.append(rises[:, 1] == 0, False)).any():
+        notes.append(f"{path}: {flat.sum()} of the rows have the same storage as the next level up, and were left out.")
+    level_m, storage_mcm, area_km2 = rows[~flat].T
+    try:
+        geometry = Geometry(level_m, storage_mcm, area_km2)
+    except InputError as error:
+        raise UserError(f"{path}: {error}.") from None
+    if warnings is not None:
+        warnings += notes + [f"{path}: {note}" for note in _area_against_storage(level_m, storage_mcm, area_km2)]
+    return geometry
+
+
+def _area_against_storage(level_m: Floats, storage_mcm: Floats, area_km2: Floats) -> list[str]:
+    """Storage is the integral of area over level, so a wrong unit in any of the three shows."""
+    implied_mcm, stated_mcm = np.trapezoid(area_km2, level_m), storage_mcm[-1] - storage_mcm[0]
+    if 0.5 <= implied_mcm / stated_mcm <= 2:
+        return []
+    return [
+        f"the areas and levels hold {implied_mcm:.4g} million m3, but the storages span {stated_mcm:.4g}. "
+        "Check the units of all three."
+    ]

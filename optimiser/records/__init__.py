@@ -1,0 +1,6 @@
+"""Whether a record can be believed. The checks warn, and never repair."""
+
+from optimiser.records.finding import Finding
+from optimiser.records.gaps import fill_gaps, find_gaps, long_gaps
+
+__all__ = ["Finding", "fill_gaps", "find_gaps", "long_gaps"]
