@@ -54,10 +54,10 @@ class Administration:
         return token
 
     def _record(self, name: str, change: str, **details: object) -> None:
-        ActionLog(self._journal).record(self._clock(), _account(), "user", name, details={"change": change, **details})
+        ActionLog(self._journal).record(self._clock(), shell_account(), "user", name, details={"change": change, **details})
 
 
-def _account() -> str:
+def shell_account() -> str:
     try:
         return f"(shell: {getpass.getuser()})"
     except (KeyError, OSError):  # a container's user id may have no name
