@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
-from connectors.stores import raw, recall, spool
+from connectors.stores import quarters, raw, recall, spool
 from connectors.stores.background import repeat
 from connectors.stores.influx_client import InfluxClient
 from connectors.stores.interface import StoreError, StoreHealth, StoreUnavailable
@@ -219,8 +219,10 @@ class InfluxStore(SqliteStore):
             return
         before_ns = floor_to(min(now_ns, newest_ns) - self._server_retention_days * DAY_NS, DAY_NS)
         with self._database.reading() as db:
-            unread = any(known.recall_from_ns is not None for known in raw.all_signals(db))
-        if unread or before_ns <= self._deleted_before_ns:  # nothing goes before it has been summarised
+            signals = raw.all_signals(db)
+            aged = any(quarters.lead_up_to(db, known.id, before_ns) for known in signals)
+        summarised = all(known.recall_from_ns is None for known in signals)
+        if not (aged and summarised) or before_ns <= self._deleted_before_ns:
             return
         try:
             self._client.delete_before(before_ns)

@@ -60,6 +60,12 @@ def refresh(database: Database, signal: int, before_ns: int) -> bool:
     return True
 
 
+def lead_up_to(db: Connection, signal: int, time_ns: int) -> bool:
+    """Whether the year before a time has a summary. If not, a clock has more likely leapt than the record aged."""
+    query = f"SELECT 1 FROM quarters WHERE {_RANGE}"
+    return db.execute(query, (signal, max(time_ns - 366 * DAY_NS, raw.EARLIEST_NS), time_ns)).fetchone() is not None
+
+
 def expire(database: Database, signal: int, start_ns: int, before_ns: int) -> int | None:
     """Delete some live samples of the range whose summaries are saved. Returns where to go on, or None when done."""
     live = f"signal = ? AND time_ns >= ? AND time_ns < ? AND NOT status & {SPARSE}"

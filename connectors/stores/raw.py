@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from sqlite3 import Connection
 from typing import NamedTuple
 
@@ -57,10 +58,11 @@ def insert(db: Connection, samples: Iterable[Sample]) -> int:
 
 
 def between(db: Connection, signal: int, start_ns: int, end_ns: int) -> Iterator[Row]:
-    return db.execute(
+    cursor = db.execute(
         "SELECT time_ns, value, status FROM samples WHERE signal = ? AND time_ns >= ? AND time_ns < ? ORDER BY time_ns",
         (signal, start_ns, end_ns),
     )
+    return chain(cursor)  # a generator that is dropped early would close a bare cursor after its connection
 
 
 def last_before(db: Connection, signal: int, time_ns: int = LATEST_NS) -> Row | None:

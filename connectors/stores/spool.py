@@ -20,9 +20,14 @@ _QUEUE_NEW_SAMPLES = (
 )
 
 
+def is_forwarding(db: Connection) -> bool:
+    """Whether every sample in the file has joined the queue."""
+    return bool(db.execute("SELECT forwarding FROM state").fetchone()[0])
+
+
 def start_queueing(db: Connection, cap: int) -> None:
     """Queue each sample that this connection adds. On a move from the embedded store, queue what it held."""
-    if db.execute("SELECT forwarding FROM state").fetchone() == (0,):
+    if not is_forwarding(db):
         (held,) = db.execute("SELECT count(*) FROM samples").fetchone()
         if held > cap:
             raise StoreError(

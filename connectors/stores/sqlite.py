@@ -216,7 +216,8 @@ class SqliteStore:
                 continue
             # Counted back from the newest sample too, so that a clock which leaps ahead does not empty the store.
             before_ns = min(min(now_ns, signal.last_live_ns) - self._retention_days * DAY_NS, keep_from_ns)
-            position_ns: int | None = raw.EARLIEST_NS
+            with self._database.reading() as db:
+                position_ns = raw.EARLIEST_NS if quarters.lead_up_to(db, signal.id, before_ns) else None
             while position_ns is not None and not self._stop.is_set():
                 position_ns = quarters.expire(self._database, signal.id, position_ns, floor_to(before_ns, QUARTER_NS))
 

@@ -14,6 +14,8 @@ from connectors.samples import STATUS_BAD, STATUS_UNCERTAIN, Flag, Quality, Samp
 from connectors.stores import StoreError, chart_step_s
 from tests.connectors.stores.record import DAY, EVER, FIRST_DAY, HOUR, MINUTE, SECOND, START, numbered
 
+pytestmark = pytest.mark.filterwarnings("error::pytest.PytestUnraisableExceptionWarning")
+
 AWKWARD_NAMES = [
     "a b,c=d",
     'say "x"',
@@ -100,6 +102,13 @@ def test_a_long_read_is_whole(store, age):
     store.write(numbered(12_000, MINUTE))
     age(store)
     assert store.samples("a.level", START, START + 10 * DAY) == numbered(12_000, MINUTE)
+
+
+def test_a_read_may_stop_short_of_both_old_and_recent_samples(store, age, clock):
+    store.write([*numbered(3), Sample("a.level", clock.now_ns + 99 * DAY, 1.0)])
+    age(store)
+    assert store.samples("a.level", *EVER, limit=5)[:3] == numbered(3)
+    assert len(store.samples("a.level", START + DAY, EVER[1], limit=1)) == 1
 
 
 def test_names_stay_text(open_store, site_name, age):
@@ -220,9 +229,12 @@ def test_a_late_sample_does_not_replace_an_expired_days_summary(open_store, age)
 def test_a_clock_that_leaps_ahead_deletes_nothing(open_store, clock):
     store = open_store(retention_days=7)
     store.write(numbered(5))
-    clock.now_ns += 5000 * DAY
+    clock.now_ns += 100 * DAY
     store.maintain()
-    assert store.samples("a.level", *EVER) == numbered(5)
+    clock.now_ns += 5000 * DAY
+    store.write([Sample("a.level", clock.now_ns, 1.0, Flag.RECEIPT_TIME)])
+    store.maintain()
+    assert store.samples("a.level", START, START + DAY) == numbered(5)
 
 
 @pytest.mark.parametrize("seed", range(4))
