@@ -18,11 +18,18 @@ from ops.errors import UserError
 from ops.site.section import Section
 from optimiser.errors import InputError
 from optimiser.model.geometry import Geometry
-from optimiser.records import Finding, fill_gaps, find_gaps, long_gaps
+from optimiser.records import Finding, Kind, check_record, fill_gaps, find_gaps, long_gaps
 from optimiser.series import DailySeries, Floats
 
 _GEOMETRY = (Wanted("level", Quantity.LENGTH), Wanted("storage", Quantity.VOLUME), Wanted("area", Quantity.AREA))
 _INFLOW = Wanted("inflow", Quantity.FLOW, ("inflows", "apport", "apports", "entrant"))
+_KINDS: dict[Quantity, Kind] = {
+    Quantity.FLOW: "flow",
+    Quantity.LENGTH: "level",
+    Quantity.VOLUME: "storage",
+    Quantity.ENERGY: "energy",
+    Quantity.DEPTH: "rainfall",
+}
 
 
 class TableSource(Section):
@@ -158,10 +165,22 @@ def load_columns(source: TableSource, folder: Path, wanted: Sequence[Wanted]) ->
     return read_columns(source.path(folder), wanted, source.options())
 
 
+def record_findings(record: Record) -> list[Finding]:
+    """What is doubtful in a record of flow, level, storage, energy or rainfall. An hourly one is checked by day."""
+    if record.quantity not in _KINDS:
+        return []
+    record = record.daily()
+    return check_record(record.periods, record.values, _KINDS[record.quantity], record.quantity.unit)
+
+
 def load_inflow(source: TableSource, folder: Path, timezone: tzinfo | None = None) -> Inflow:
     """A flow for every day. Short gaps are filled and reported, and long ones refused unless `source.fill` is set."""
-    path, options = source.path(folder), source.options(timezone)
-    record = read_record(path, _INFLOW, options).daily()
+    return inflow_of(read_record(source.path(folder), _INFLOW, source.options(timezone)), source, folder)
+
+
+def inflow_of(record: Record, source: TableSource, folder: Path) -> Inflow:
+    """As `load_inflow`, for flows that were worked out from what `source` holds."""
+    path, options, record = source.path(folder), source.options(), record.daily()
     known = np.flatnonzero(~np.isnan(record.values))
     if record.step == "yearly" or not known.size:
         raise UserError(f"{path}: an inflow needs a value for each day or each month, and this table has fewer.")

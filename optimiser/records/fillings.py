@@ -1,0 +1,103 @@
+"""Stretches that were made up rather than measured: copies, and straight lines."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from optimiser.records.finding import Finding, finding, in_words, is_monthly, runs, span
+from optimiser.series import Days, Floats
+
+_DOUBT = np.log(1000.0)
+"""A pattern is reported if chance would show it in fewer than one record in a thousand."""
+
+
+def find_copies(periods: Days, values: Floats) -> list[Finding]:
+    """Stretches that repeat an earlier one value for value, and vary too much to do so by chance."""
+    width = 4 if is_monthly(periods) else 10
+    if values.size < 2 * width:
+        return []
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    weights = np.random.default_rng(0).integers(1, 2**62, width)
+    prints = np.where(np.isnan(values), -np.arange(1, values.size + 1), codes)
+    prints = sliding_window_view(prints, width) @ weights  # equal windows have equal sums
+    order = np.argsort(prints, kind="stable")
+    again = prints[order][1:] == prints[order][:-1]
+    lags = np.zeros(prints.size, np.int64)
+    lags[order[1:][again]] = np.diff(order)[again]
+    changes = np.nan_to_num(np.diff(values, prepend=values[0]))
+    _, change_codes, change_counts = np.unique(changes.round(9), return_inverse=True, return_counts=True)
+    chance = np.maximum(counts[codes], change_counts[change_codes]) / values.size
+    surprise = np.where(changes == 0, 0.0, -np.log(chance))
+    findings, done = [], 0
+    for start in np.flatnonzero((lags >= width) & (np.diff(lags, prepend=0) != 0)).tolist():
+        if start < done:
+            continue
+        lag, end = int(lags[start]), start + width
+        while end < values.size and values[end] == values[end - lag]:
+            end += 1
+        done = end - width + 1
+        if surprise[start:end].sum() > 2 * np.log(values.size) + (_DOUBT if width > 4 else _DOUBT / 2) * width / 4:
+            text = (
+                f"the values repeat those of {span(periods, start - lag, end - lag)} exactly, so one is probably a copy"
+            )
+            findings.append(finding("copy", periods, start, end, text))
+    return findings
+
+
+def find_straight_runs(periods: Days, values: Floats, smooth: bool) -> list[Finding]:
+    """Runs on one straight line, to the last digit written. A `smooth` quantity, as a level is, may rest at one value."""
+    distinct = np.unique(values[~np.isnan(values)])
+    if distinct.size < 3:
+        return []
+    digit = max(float(np.diff(distinct).min()), 1e-9 * float(np.abs(distinct).max()))
+    findings = []
+    for start, end in _straight(values, digit, 5 if is_monthly(periods) else 20 if smooth else 10):
+        length = in_words(periods, end - start)
+        if abs(values[end - 1] - values[start]) > digit * (end - start):
+            findings.append(
+                finding("straight", periods, start, end, f"{length} lie on a straight line, as if filled in")
+            )
+        elif (
+            not smooth
+            and values[start]
+            and np.ptp(values[start:end]) == 0
+            and (is_monthly(periods) or end - start > 20)
+        ):
+            text = f"the value stays at {values[start]:.6g} for {length}, as if stuck or filled in"
+            findings.append(finding("straight", periods, start, end, text))
+    return findings + (_across_years(periods, values, digit) if is_monthly(periods) else [])
+
+
+def _straight(values: Floats, digit: float, least: int) -> list[tuple[int, int]]:
+    """Runs with no bend beyond rounding, where the values around them bend too often for that to be chance."""
+    unbent = np.abs(np.diff(values, 2)) <= 1.01 * digit
+    found = []
+    for start, end in runs(unbent, least - 2):
+        around = np.concatenate([unbent[max(start - 3 * least, 0) : start], unbent[end : end + 3 * least]])
+        chance = (around.sum() + 1) / (around.size + 2)
+        run = values[start : end + 2]
+        bow = np.abs(run - np.linspace(run[0], run[-1], run.size)).max()
+        if bow <= 1.51 * digit and (
+            -np.log(chance) * (end - start) > _DOUBT + np.log(values.size) / 2 or not around.size
+        ):
+            found.append((start, end + 2))
+    return found
+
+
+def _across_years(months: Days, values: Floats, digit: float) -> list[Finding]:
+    """Where a table of years down and months across was filled in down its columns."""
+    filled = np.zeros(values.size, np.bool_)
+    for month in range(12):
+        column = values[month::12]
+        steady = np.abs(np.diff(column, 2)) <= 1.01 * digit
+        for start, end in runs(steady, 4):
+            if abs(column[end + 1] - column[start]) > 2 * digit * (end + 2 - start):
+                filled[month::12][start : end + 2] = True
+    at = np.flatnonzero(filled)
+    calendar_months = np.unique(at % 12).size
+    if calendar_months < 2 and at.size < 8:
+        return []
+    text = (
+        f"{at.size} values, in {calendar_months} of the calendar months, change by the same amount from each year to "
+        "the next, as if filled in along straight lines"
+    )
+    return [finding("straight", months, at[0], at[-1] + 1, text)]
