@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from optimiser.errors import InputError
 from optimiser.model.system import System
 from optimiser.network import run_system
 from optimiser.policy import Policy, Start
@@ -14,6 +15,17 @@ from optimiser.runs import ReservoirRun, SystemRun
 from optimiser.series import MCM_PER_M3S_DAY, Days, Floats, Ints, days_from
 
 DAYS_IN_YEAR = 365.25
+
+
+def period(system: System, first: date | None = None, last: date | None = None) -> tuple[date, date]:
+    """These days, if the reservoirs' records cover them. By default, all that they cover."""
+    start, end = (system.river_of(*system.reservoirs) if system.reservoirs else system).record_period()
+    for day in (first, last):
+        if day and not start <= day <= end:
+            raise InputError(f"{day} is outside the inflow record. Choose days from {start} to {end}.")
+    if first and last and last < first:
+        raise InputError(f"the period ends ({last}) before it starts ({first})")
+    return first or start, last or end
 
 
 def simulate(
@@ -28,8 +40,7 @@ def simulate(
     A pool starts on its guide curve unless a level is given. A river with none of these reservoirs on it is included
     if its record covers the period.
     """
-    record = (system.river_of(*policies) if policies else system).record_period()
-    first, last = first or record[0], last or record[1]
+    first, last = period(system.river_of(*policies) if policies else system, first, last)
     uncovered = [n.name for n in system.nodes if n.inflow and not n.inflow.start <= first <= last <= n.inflow.end]
     dropped = {node.name for node in system.river_of(*uncovered).nodes} if policies and uncovered else set()
     if dropped:

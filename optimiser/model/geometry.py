@@ -54,3 +54,9 @@ class Geometry:
                 f"{what} is {level_m:g} m, outside the geometry ({self.level_m[0]:g} to {self.level_m[-1]:g} m). "
                 "Check its unit and datum, or extend the geometry."
             )
+
+    def require_near(self, level_m: float, what: str) -> None:
+        """A flood or a drought may take the pool a little past the table's rows, where advice is needed most."""
+        margin_m = 0.1 * (self.level_m[-1] - self.level_m[0])
+        if not self.level_m[0] - margin_m <= level_m <= self.level_m[-1] + margin_m or self.storage_at(level_m) < 0:
+            self.require(level_m, what)

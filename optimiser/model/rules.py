@@ -1,10 +1,18 @@
 """Operating rules and the zones that they apply in. A rule with no `zones` applies in all."""
 
 from dataclasses import dataclass, field
+from datetime import date
 
 from optimiser.model.lookups import ByInflow, ByLevel, Seasonal
+from optimiser.series import days_from
 
 Flow = Seasonal | ByLevel | ByInflow
+
+
+def flow_on(flow: Flow, day: date, level_m: float, inflow_m3s: float) -> float:
+    if isinstance(flow, Seasonal):
+        return float(flow.on(days_from(day, 1))[0])
+    return float(flow.at(level_m if isinstance(flow, ByLevel) else inflow_m3s))
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,9 @@ class Zone:
 class Rule:
     name: str
     zones: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def applies_in(self, zone: str) -> bool:
+        return not self.zones or zone in self.zones
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,116 @@
+"""`headrace check`: all of a site's mistakes at once."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ops.cli.options import JsonOption, SiteArgument
+from ops.cli.output import print_json, print_table, print_warnings
+
+if TYPE_CHECKING:
+    from ops.site.load import Site
+
+
+def _understood(site: "Site") -> dict[str, Any]:
+    """The figures that show whether the files were read as they were meant."""
+    from optimiser.loading import best_loading, plant_capacity_m3s
+
+    system, plants = site.system, {}
+    heads = [(each.plant, each.max_level_m) for each in system.reservoirs.values() if each.plant]
+    for plant, level_m in [*heads, *((river.plant, river.headwater_m) for river in site.run_of_river.values())]:
+        flow_m3s = plant_capacity_m3s(plant, plant.units, level_m)
+        power_mw = best_loading(plant, plant.units, level_m, flow_m3s).power_mw.sum()
+        plants[plant.name] = {
+            "units": [unit.name for unit in plant.units],
+            "max_flow_m3s": flow_m3s,
+            "max_power_mw": power_mw,
+        }
+    return {
+        "name": site.name,
+        "reservoirs": {
+            name: {
+                "live_storage_mcm": each.geometry.storage_at(each.max_level_m)
+                - each.geometry.storage_at(each.min_level_m),
+                "rules": [rule.name for rule in each.rules],
+            }
+            for name, each in system.reservoirs.items()
+        },
+        "plants": plants,
+        "inflows": {
+            node.name: {"start": node.inflow.start, "end": node.inflow.end, "mean_m3s": node.inflow.values.mean()}
+            for node in system.nodes
+            if node.inflow
+        },
+    }
+
+
+def _print(found: dict[str, Any]) -> None:
+    rows = [
+        *(
+            [f"Reservoir {name}", f"{each['live_storage_mcm']:,.1f} million m3 usable; rules: {len(each['rules'])}"]
+            for name, each in found["reservoirs"].items()
+        ),
+        *(
+            [
+                f"Plant {name}",
+                f"{each['max_power_mw']:,.2f} MW at {each['max_flow_m3s']:,.2f} m3/s; {', '.join(each['units'])}",
+            ]
+            for name, each in found["plants"].items()
+        ),
+        *(
+            [f"Inflow {name}", f"mean {each['mean_m3s']:,.2f} m3/s, {each['start']} to {each['end']}"]
+            for name, each in found["inflows"].items()
+        ),
+    ]
+    print_table(f"{found['name']}: the site file is valid. Compare this with what you know.", ["Part", "As read"], rows)
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def check(
+        site: SiteArgument,
+        connect: Annotated[bool, typer.Option("--connect", help="Also read every signal, and try InfluxDB.")] = False,
+        json: JsonOption = False,
+    ) -> None:
+        """Check a site file and its tables, and list every mistake."""
+        from ops.site.load import load_site
+        from ops.site.records import record_warnings
+
+        loaded = load_site(site)
+        warnings = list(dict.fromkeys([*loaded.warnings, *record_warnings(loaded)]))
+        found = _understood(loaded)
+        print_warnings(warnings)
+        if not json:
+            _print(found)
+        if connect:
+            from ops.site.connect import print_reports, probe_plcs
+
+            found["plcs"] = probe_plcs(loaded.file.plcs, loaded.folder)
+            if not json:
+                print_reports(found["plcs"])
+        if json:
+            print_json({**found, "warnings": warnings})
+        if connect:
+            _require_connections(loaded, found["plcs"], quiet=json)
+
+
+def _require_connections(site: "Site", reports: Any, quiet: bool) -> None:
+    from ops.errors import USER_ERRORS, UserError
+    from ops.site.connect import require_good
+    from ops.site.storage import check_influxdb
+
+    faults = []
+    try:
+        require_good(reports, site.path)
+    except USER_ERRORS as error:
+        faults.append(str(error))
+    if site.file.influxdb:
+        try:
+            check_influxdb(site.file.influxdb, site.name, site.folder)
+        except USER_ERRORS as error:
+            faults.append(f"{site.path}: influxdb: {error}")
+        else:
+            if not quiet:
+                print("InfluxDB answers.")
+    if faults:
+        raise UserError("\n".join(faults))

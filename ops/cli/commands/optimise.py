@@ -1,0 +1,88 @@
+"""`headrace optimise`: the best guide curves."""
+
+from calendar import month_abbr
+from datetime import date
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ops.cli.options import JsonOption, SiteArgument, day_option
+from ops.cli.output import print_json, print_table, print_warnings
+from ops.cli.state import figures, today
+from ops.errors import UserError
+
+if TYPE_CHECKING:
+    from optimiser.monthly import Month
+
+
+class Objective(StrEnum):
+    ENERGY = "energy"
+    FIRM = "firm"
+    RELIABLE = "reliable"
+
+
+def _print_months(title: str, months: "tuple[Month, ...]", levels: dict[str, Any]) -> None:
+    levels = {heading: column for heading, column in levels.items() if column}
+    volumes = ("inflow", "release", "spill", "evaporation")
+    rows = [
+        [
+            month_abbr[month.month],
+            *(f"{column[index]:.2f}" for column in levels.values()),
+            *(f"{getattr(month, f'{name}_mcm'):,.2f}" for name in volumes),
+            f"{month.energy_mwh:,.0f}",
+        ]
+        for index, month in enumerate(months)
+    ]
+    print_table(title, ["Month", *levels, *(f"{name.capitalize()} (Mm3)" for name in volumes), "Energy (MWh)"], rows)
+
+
+def _print(name: str, result: dict[str, Any]) -> None:
+    title = f"{name}: the {result['objective']} curve, {result['annual_energy_mwh']:,.0f} MWh a year"
+    levels = {"Curve (m)": result["guide_curve_m"], "Dry (m)": result.get("dry_m"), "Wet (m)": result.get("wet_m")}
+    _print_months(title, result["months"], levels)
+    print(f"guide_curve_m = [{', '.join(f'{level:.3f}' for level in result['guide_curve_m'])}]\n")
+    if path := result.get("path"):
+        title = f"{name}: twelve months from the given level, {path.energy_mwh:,.0f} MWh"
+        _print_months(title, path.months, {"Level (m)": [month.level_m for month in path.months]})
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def optimise(
+        site: SiteArgument,
+        objective: Annotated[Objective | None, typer.Option(help="Default: the site's, or else reliable.")] = None,
+        level: Annotated[
+            list[str] | None, typer.Option(metavar="[NAME=]M", help="Also find the best twelve months from this level.")
+        ] = None,
+        day: Annotated[date | None, day_option("--date", "The day of --level. Default: today at the site.")] = None,
+        json: JsonOption = False,
+    ) -> None:
+        """Find each reservoir's guide curve."""
+        from ops.site.load import load_site
+        from ops.site.planning import site_plan
+        from optimiser.guide_curve import path_from
+
+        loaded = load_site(site)
+        made, levels_m = site_plan(loaded, objective=objective), figures("--level", level, loaded.system.reservoirs)
+        if day and not levels_m:
+            raise UserError("--date is the day of a --level. Give that too, or leave --date out.")
+        results, warnings = {}, list(loaded.warnings)
+        for name, reservoir in loaded.system.reservoirs.items():
+            best = made.optimised(name)
+            result = {key: value for key, value in vars(best).items() if key != "curve"}
+            chosen = objective or loaded.file.reservoirs[name].objective
+            results[name] = {"objective": chosen, "guide_curve_m": best.curve.levels_m, **result}
+            warnings += [f"{name}: {limit.message}" for limit in best.unmet]
+            if name in levels_m:
+                means = made.inflow(name).monthly_means()
+                path = results[name]["path"] = path_from(
+                    reservoir, means, day or today(loaded), levels_m[name], best.curve
+                )
+                warnings += [f"{name}, from the given level: {limit.message}" for limit in path.unmet]
+        print_warnings(warnings)
+        if json:
+            print_json({"reservoirs": results, "warnings": warnings})
+        else:
+            for name, result in results.items():
+                _print(name, result)

@@ -1,0 +1,92 @@
+"""`headrace simulate`: the record, operated day by day."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ops.cli.options import FromOption, JsonOption, SiteArgument, ToOption
+from ops.cli.output import print_json, print_table, print_warnings
+from ops.cli.state import figures
+from ops.errors import UserError
+
+_COLUMNS = {
+    "Energy (MWh)": ("energy_mwh", 0),
+    "Shortfall (MWh)": ("shortfall_mwh", 0),
+    "Inflow (Mm3)": ("inflow_mcm", 2),
+    "Release (Mm3)": ("release_mcm", 2),
+    "Spill (Mm3)": ("spill_mcm", 2),
+    "Evaporation (Mm3)": ("evaporation_mcm", 2),
+    "Seepage (Mm3)": ("seepage_mcm", 2),
+    "Withdrawn (Mm3)": ("withdrawal_mcm", 2),
+    "End level (m)": ("end_level_m", 2),
+}
+
+
+class PolicyName(StrEnum):
+    GUIDE = "guide"
+    STOCHASTIC = "stochastic"
+    FORESIGHT = "foresight"
+
+
+class Step(StrEnum):
+    YEAR = "year"
+    MONTH = "month"
+
+
+def _print(document: dict[str, Any], step: Step) -> None:
+    for name, result in document["reservoirs"].items():
+        columns = {h: c for h, c in _COLUMNS.items() if result[c[0]] or c[0] not in ("seepage_mcm", "withdrawal_mcm")}
+        periods = [*map(vars, result[f"{step}s"]), {**result, "period": "All"}]
+        rows = [[each["period"], *(f"{each[key]:,.{places}f}" for key, places in columns.values())] for each in periods]
+        title = f"{name}: {document['from']} to {document['to']}, policy {result['policy']}"
+        print_table(title, [step.capitalize(), *columns], rows)
+        bound, unmet = result["bound_days"], result["unmet_days"]
+        rows = [
+            [each, f"{bound.get(each, 0):,}", f"{unmet[each]:,}" if each in unmet else ""] for each in unmet | bound
+        ]
+        print_table("What set the release", ["Rule or limit", "Days that it set it", "Days unmet"], rows)
+    if plants := document["plants"]:
+        rows = [[name, f"{each['energy_mwh']:,.0f}", f"{each['turbine_mcm']:,.2f}"] for name, each in plants.items()]
+        print_table("Run-of-river plants", ["Plant", "Energy (MWh)", "Through the units (Mm3)"], rows)
+
+
+def register(app: typer.Typer) -> None:
+    @app.command()
+    def simulate(
+        site: SiteArgument,
+        policy: Annotated[PolicyName | None, typer.Option(help="Default: the site's, or else guide.")] = None,
+        first: FromOption = None,
+        last: ToOption = None,
+        start_level: Annotated[
+            list[str] | None, typer.Option(metavar="[NAME=]M", help="The level at the start. Default: on the curve.")
+        ] = None,
+        by: Annotated[Step, typer.Option(help="The rows of the printed table.")] = Step.YEAR,
+        out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every day to this file.")] = None,
+        json: JsonOption = False,
+    ) -> None:
+        """Operate the reservoirs through their inflow record, day by day, within their rules."""
+        from connectors.tables.export import write_csv
+        from ops.reports.simulation import DAY_COLUMNS, day_rows, simulation_document
+        from ops.site.load import load_site
+        from ops.site.planning import site_plan
+        from optimiser import simulation
+
+        loaded = load_site(site)
+        if out and out.exists() and any(out.samefile(path) for path in loaded.inputs):
+            raise UserError(f"--out {out}: this is one of the site's own files. Choose another name.")
+        made = site_plan(loaded, policy=None if policy is PolicyName.FORESIGHT else policy)
+        levels_m = figures("--start-level", start_level, loaded.system.reservoirs)
+        first, last = simulation.period(loaded.system, first, last)
+        policies = made.foresight(first, last, levels_m) if policy is PolicyName.FORESIGHT else made.policies()
+        run = simulation.simulate(loaded.system, policies, first, last, levels_m)
+        names = {name: str(policy or section.policy) for name, section in loaded.file.reservoirs.items()}
+        if out:
+            write_csv(out, DAY_COLUMNS, day_rows(run, names))
+        document = simulation_document(run, names)
+        print_warnings(loaded.warnings)
+        if json:
+            print_json({**document, "warnings": loaded.warnings})
+        else:
+            _print(document, by)

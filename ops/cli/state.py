@@ -1,0 +1,103 @@
+"""Options that say how the reservoirs stand: one figure, or NAME=figure for each of several."""
+
+import math
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ops.cli.options import day_option
+from ops.errors import UserError
+
+if TYPE_CHECKING:
+    from ops.site.load import Site
+    from optimiser.present import ReservoirState
+
+DateOption = Annotated[date | None, day_option("--date", "The day. Default: today at the site.")]
+LevelOption = Annotated[
+    list[str], typer.Option("--level", metavar="[NAME=]M", help="The level as the day begins, for each reservoir.")
+]
+InflowOption = Annotated[
+    list[str] | None,
+    typer.Option("--inflow", metavar="[NAME=]M3S", help="Its own catchment's inflow. Default: the month's mean."),
+]
+PreviousOption = Annotated[
+    list[str] | None, typer.Option("--previous-release", metavar="[NAME=]M3S", help="The release on the day before.")
+]
+UnavailableOption = Annotated[
+    list[str] | None, typer.Option("--unavailable", metavar="UNIT", help="A unit that cannot run. May be repeated.")
+]
+
+
+def by_name(flag: str, given: Sequence[str] | None, names: Collection[str]) -> dict[str, str]:
+    """The name may be left out where there is only one."""
+    from ops.site.mistakes import nearest
+
+    found: dict[str, str] = {}
+    for text in given or ():
+        name, _, value = text.rpartition("=")
+        if not name and len(names) != 1:
+            raise UserError(
+                f"{flag} {text}: say which is meant, as {flag} NAME={text}. The names are: {', '.join(names)}."
+            )
+        name = name or next(iter(names))
+        if name not in names:
+            raise UserError(f"{flag} {text}: the site has no {name!r}. {nearest(name, names, 'names')}")
+        if name in found:
+            raise UserError(f"{flag} is given twice for {name}. Keep one.")
+        found[name] = value
+    return found
+
+
+def figures(flag: str, given: Sequence[str] | None, names: Collection[str], least: float = -1e6) -> dict[str, float]:
+    found = {}
+    for name, text in by_name(flag, given, names).items():
+        try:
+            found[name] = float(text)
+        except ValueError:
+            found[name] = math.nan
+        if not least <= found[name] <= 1e6:
+            raise UserError(
+                f"{flag} {text}: give a number from {least:,.0f} to 1,000,000, with a decimal point and no unit."
+            )
+    return found
+
+
+def today(site: "Site") -> date:
+    return datetime.now(site.timezone).date()
+
+
+def unavailable_units(site: "Site", given: Sequence[str] | None) -> frozenset[str]:
+    from ops.site.mistakes import nearest
+
+    units = [unit for plant in site.file.plants.values() for unit in plant.units]
+    for name in given or ():
+        if name not in units:
+            raise UserError(f"--unavailable {name}: the site has no such unit. {nearest(name, units, 'units')}")
+    return frozenset(given or ())
+
+
+def reservoir_states(
+    site: "Site", levels: Sequence[str], inflows: Sequence[str] | None, previous: Sequence[str] | None
+) -> dict[str, "ReservoirState"]:
+    """Every reservoir above one that is asked about needs a level too, since its release is the other's inflow."""
+    from optimiser.present import ReservoirState
+
+    names = site.system.reservoirs
+    level_m, inflow_m3s = figures("--level", levels, names), figures("--inflow", inflows, names)
+    previous_m3s = figures("--previous-release", previous, names, least=0)
+    for name in names.keys() - level_m.keys():
+        if name in inflow_m3s | previous_m3s or any(
+            reach.target in level_m for reach in site.system.reaches_below(name)
+        ):
+            raise UserError(f"the level of {name} is needed too. Add --level {name}=M.")
+    return {
+        name: ReservoirState(
+            level_m=level,
+            inflow_m3s=inflow_m3s.get(name),
+            previous_release_m3s=previous_m3s.get(name),
+            past_outflow_m3s=(previous_m3s[name],) if name in previous_m3s else (),
+        )
+        for name, level in level_m.items()
+    }

@@ -1,0 +1,143 @@
+"""Building the model from a well-formed site file, going on past each mistake to find the others."""
+
+from datetime import date
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ops.alarms.limits import check_limits
+from ops.errors import UserError
+from ops.site.assessment import duration_curve_from
+from ops.site.derived import evaporation_from, inflow_from, rating_from
+from ops.site.file import SiteFile
+from ops.site.mistakes import Mistakes, place
+from ops.site.plants import PlantSection
+from ops.site.reservoirs import ReservoirSection
+from ops.site.river import JunctionSection
+from ops.site.tables import TableSource, load_geometry
+from optimiser.hydrology.duration import DurationCurve
+from optimiser.hydrology.rating import RatingCurve
+from optimiser.model.geometry import Geometry
+from optimiser.model.plant import Plant, RunOfRiver
+from optimiser.model.reservoir import Reservoir
+from optimiser.model.system import Junction, Node, System
+from optimiser.series import DailySeries
+
+_NOMINAL_YEARS = (2001, 2004)
+"""The years that twelve monthly means stand for in a site that has no dated record."""
+
+
+class Assembly:
+    def __init__(self, file: SiteFile, folder: Path, mistakes: Mistakes) -> None:
+        self._file, self._folder, self._mistakes = file, folder, mistakes
+        self.warnings: list[str] = []
+        self.run_of_river: dict[str, RunOfRiver] = {}
+        self.duration_curves: dict[str, DurationCurve] = {}
+        self.ratings: dict[str, RatingCurve] = {}
+        self._inflows = self._read_inflows()
+
+    def _read_inflows(self) -> dict[tuple[str, str], DailySeries]:
+        """Twelve monthly means are repeated over all the years that the site's dated records touch."""
+        sections: dict[tuple[str, str], ReservoirSection | PlantSection | JunctionSection] = {
+            (kind, name): section
+            for kind in ("reservoirs", "plants", "junctions")
+            for name, section in getattr(self._file, kind).items()
+        }
+        inflows = {}
+        for key, section in sections.items():
+            if section.inflow is not None and not isinstance(section.inflow, tuple):
+                with self._mistakes.at(*key, "inflow"):
+                    zone = ZoneInfo(self._file.timezone)
+                    inflows[key] = inflow_from(section.inflow, self._folder, self.warnings, zone)
+            if not isinstance(section, JunctionSection) and section.rating:
+                with self._mistakes.at(*key, "rating"):
+                    self.ratings[key[1]] = rating_from(section.rating, self._folder, self.warnings)
+        years = [day.year for record in inflows.values() for day in (record.start, record.end)] or _NOMINAL_YEARS
+        for key, section in sections.items():
+            if isinstance(section.inflow, tuple):
+                means = np.tile(section.inflow, max(years) - min(years) + 1)
+                inflows[key] = DailySeries.from_monthly(date(min(years), 1, 1), means)
+        return inflows
+
+    def _require_file(self, source: TableSource | None, *where: str) -> None:
+        if source and not source.path(self._folder).is_file():
+            cause = f"{source.path(self._folder)}: there is no such file. Paths start from the site file's folder"
+            self._mistakes.add(place(*where), cause)
+
+    def _plants(self) -> dict[str, Plant]:
+        plants = {}
+        for name, section in self._file.plants.items():
+            self._require_file(section.observed_energy, "plants", name, "observed_energy")
+            with self._mistakes.at("plants", name):
+                plants[name] = plant = section.built(name)
+                if section.headwater_m is not None:
+                    inflow = self._inflows.get(("plants", name))
+                    self.run_of_river[name] = section.on_its_river(plant, section.headwater_m, inflow)
+            if section.duration_curve:
+                with self._mistakes.at("plants", name, "duration_curve"):
+                    self.duration_curves[name] = duration_curve_from(
+                        section.duration_curve, self._folder, self.warnings
+                    )
+        return plants
+
+    def _reservoir(self, name: str, section: ReservoirSection, plants: dict[str, Plant]) -> Reservoir | None:
+        mistakes, where = self._mistakes, ("reservoirs", name)
+        self._require_file(section.observed_level, *where, "observed_level")
+        geometry: Geometry | None = None
+        evaporation_mm: tuple[float, ...] = (0.0,) * 12
+        with mistakes.at(*where, "evaporation_mm"):
+            evaporation_mm = evaporation_from(section.evaporation_mm, self._folder, self.warnings)
+        with mistakes.at(*where, "geometry"):
+            geometry = load_geometry(section.geometry, self._folder, self.warnings)
+        if geometry is None:
+            return None
+        with mistakes.at(*where, "guide_curve_m"):
+            _check_curve(section)
+        plant_name = next((key for key, plant in self._file.plants.items() if plant.reservoir == name), None)
+        with mistakes.at(*where):
+            plant = plants.get(plant_name or "")
+            if plant is None and mistakes.found:  # its demand rule would be a second mistake that is none
+                section = section.model_copy(update={"rules": tuple(r for r in section.rules if r.type != "demand")})
+            reservoir = section.built(name, geometry, self._inflows.get(where), evaporation_mm, plant)
+            with mistakes.at(*where, "alarms"):
+                check_limits(reservoir, section.alarms)
+            return reservoir
+        return None
+
+    def system(self) -> System | None:
+        """None if a mistake stands in the way."""
+        file, mistakes, plants = self._file, self._mistakes, self._plants()
+        reservoirs = [self._reservoir(name, section, plants) for name, section in file.reservoirs.items()]
+        if file.grid:
+            units = {unit for plant in file.plants.values() for unit in plant.units}
+            for cause in file.grid.mistakes(set(file.plants), units):
+                mistakes.add("grid", cause)
+        for name, plc in file.plcs.items():
+            if plc.hold_s >= file.alarms.stale_s and "hold_s" in plc.model_fields_set:
+                mistakes.add(place("plcs", name, "hold_s"), "this must be less than alarms.stale_s")
+        if mistakes.found:
+            return None
+        fed = {reach.target for reach in file.reaches}
+        nodes: list[Node] = [
+            *filter(None, reservoirs),
+            *(
+                r
+                for name, r in self.run_of_river.items()
+                if r.inflow or name in fed or name not in self.duration_curves
+            ),
+            *(Junction(name, self._inflows.get(("junctions", name))) for name in file.junctions),
+        ]
+        with mistakes.at():
+            return System(tuple(nodes), tuple(reach.built() for reach in file.reaches))
+        return None
+
+
+def _check_curve(section: ReservoirSection) -> None:
+    low, high = section.min_level_m, section.max_level_m
+    for month, level in enumerate(section.guide_curve_m or (), 1):
+        if low < high and not low <= level <= high:
+            raise UserError(
+                f"{date(2001, month, 1):%B}'s level, {level:g} m, is outside min_level_m to max_level_m "
+                f"({low:g} to {high:g} m). Correct the one or the other."
+            )

@@ -1,0 +1,132 @@
+"""Reading a site file, with its tables, into the model."""
+
+import re
+import tomllib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from pydantic import BaseModel, ValidationError
+
+from connectors.tables.text import read_text
+from ops.errors import UserError
+from ops.site.assembly import Assembly
+from ops.site.file import SiteFile
+from ops.site.mistakes import Mistakes
+from ops.site.plausibility import doubts
+from ops.site.references import check_references, check_tables_alone
+from ops.site.tables import TableSource
+from optimiser.hydrology.duration import DurationCurve
+from optimiser.hydrology.rating import RatingCurve
+from optimiser.model.plant import RunOfRiver
+from optimiser.model.system import System
+from optimiser.policy import GuideCurve
+
+MAX_SITE_BYTES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """`file` is what was written, and `system` the model made from it. `inputs` are the files that it came from.
+
+    `guide_curves` are those written in the file. `run_of_river` also has the plants that are known only by a duration
+    curve, which have no dates and so no place in `system`.
+    """
+
+    path: Path
+    file: SiteFile
+    system: System
+    guide_curves: dict[str, GuideCurve]
+    run_of_river: dict[str, RunOfRiver]
+    duration_curves: dict[str, DurationCurve]
+    ratings: dict[str, RatingCurve]
+    warnings: tuple[str, ...]
+    inputs: tuple[Path, ...]
+
+    @property
+    def name(self) -> str:
+        return self.file.name
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def timezone(self) -> ZoneInfo:
+        return ZoneInfo(self.file.timezone)
+
+
+def _site_path(given: Path) -> Path:
+    path = given / "site.toml" if given.is_dir() else given
+    if not path.is_file():
+        misnamed = path.with_name(f"{path.name}.txt")
+        cure = f"Rename {misnamed.name}." if misnamed.is_file() else "`headrace init DIR` makes one to start from."
+        raise UserError(f"{path}: there is no site file here. {cure}")
+    if path.stat().st_size > MAX_SITE_BYTES:
+        raise UserError(f"{path}: a site file may be 1 MB at most. Put long records in tables of their own.")
+    return path
+
+
+def _toml_cure(line: str) -> str:
+    if set(line) & set("\u201c\u201d\u2018\u2019"):
+        return 'Use straight quotes (").'
+    if re.search(r'"[^"]*\\', line):
+        return "Write a path with forward slashes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write numbers with a decimal point, and no thousands separator."
+    if re.search(r"=\s*-?[\d.]+\s*[a-zA-Z%]", line):
+        return "Write a number without its unit: the key's name gives the unit."
+    return "Text needs quotes, each key or table may stand only once, and a table in { } must stay on one line."
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        raise UserError(f"{path}: this is not valid TOML: {error}. {_toml_cure(line)}") from None
+    except RecursionError:
+        raise UserError(f"{path}: this is not valid TOML: its brackets are nested too deeply.") from None
+
+
+def _table_sources(value: object) -> Iterator[TableSource]:
+    if isinstance(value, TableSource):
+        yield value
+    elif isinstance(value, BaseModel | dict | tuple):
+        for item in value if isinstance(value, tuple) else dict(value).values():
+            yield from _table_sources(item)
+
+
+def load_site(path: Path | str) -> Site:
+    """`path` is a site.toml or its folder. All of the file's mistakes are raised together, as one UserError."""
+    path = _site_path(Path(path))
+    document, mistakes = _parsed(path), Mistakes(path)
+    try:
+        file = SiteFile.model_validate(document)
+    except ValidationError as invalid:
+        mistakes.add_invalid(SiteFile, document, invalid)
+        check_references(document, mistakes)
+        check_tables_alone(document, path.parent, mistakes)
+        raise mistakes.error() from None
+    check_references(document, mistakes)
+    parts = Assembly(file, path.parent, mistakes)
+    system = parts.system()
+    if system is None or mistakes.found:
+        raise mistakes.error()
+    return Site(
+        path=path,
+        file=file,
+        system=system,
+        guide_curves={
+            name: GuideCurve(each.guide_curve_m) for name, each in file.reservoirs.items() if each.guide_curve_m
+        },
+        run_of_river=parts.run_of_river,
+        duration_curves=parts.duration_curves,
+        ratings=parts.ratings,
+        warnings=(*parts.warnings, *doubts(system)),
+        inputs=tuple(dict.fromkeys([path, *(source.path(path.parent) for source in _table_sources(file))])),
+    )

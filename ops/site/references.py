@@ -1,0 +1,86 @@
+"""Checks that work on the site file as it was written, so that they are made even when other parts of it are wrong."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from connectors.units import Quantity
+from ops.site.mistakes import Mistakes, nearest, place
+from ops.site.tables import TableSource, load_geometry, load_inflow, load_series
+
+
+def _tables(parent: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
+    named = parent.get(key)
+    return {k: v if isinstance(v, dict) else {} for k, v in named.items()} if isinstance(named, dict) else {}
+
+
+def _signal_mistakes(document: dict[str, Any], units: list[str]) -> Iterator[tuple[str, str]]:
+    reservoirs = _tables(document, "reservoirs")
+    rivers = {name: plant for name, plant in _tables(document, "plants").items() if "reservoir" not in plant}
+    gauged = rivers | reservoirs
+    owners = {
+        **dict.fromkeys(("level", "bypass"), ("reservoirs", [*reservoirs])),
+        **dict.fromkeys(("inflow", "stage"), ("reservoirs and run-of-river plants", [*gauged])),
+        **dict.fromkeys(("flow", "power", "available"), ("units", units)),
+    }
+    source: dict[str, str] = {}
+    for plc_name, plc in _tables(document, "plcs").items():
+        for signal in _tables(plc, "signals"):
+            owner, _, kind = signal.rpartition(".")
+            where = place("plcs", plc_name, "signals", signal)
+            if kind in owners and owner and owner not in owners[kind][1]:
+                kinds, known = owners[kind]
+                yield where, f"{owner!r} is not one of the site's {kinds}. {nearest(owner, known, kinds)}"
+            elif kind == "stage" and owner in gauged and "rating" not in gauged[owner]:
+                yield where, f"a stage says nothing of the flow without a rating curve. Give {owner} a `rating`"
+            if source.setdefault(signal, plc_name) != plc_name:
+                yield where, f"the PLC {source[signal]} has this signal too. Keep one of them"
+
+
+def check_references(document: dict[str, Any], mistakes: Mistakes) -> None:
+    """Every name that one table gives must be that of another."""
+    reservoirs, plants = _tables(document, "reservoirs"), _tables(document, "plants")
+    if not reservoirs and not plants and not mistakes.found:
+        mistakes.add("", "the site has no reservoir and no plant. Add a [reservoirs.<name>] or [plants.<name>] table")
+    served: dict[str, str] = {}
+    for name, plant in plants.items():
+        if isinstance(reservoir := plant.get("reservoir"), str):
+            where = place("plants", name, "reservoir")
+            if reservoir not in reservoirs:
+                mistakes.add(
+                    where, f"there is no reservoir {reservoir!r}. {nearest(reservoir, reservoirs, 'reservoirs')}"
+                )
+            elif served.setdefault(reservoir, name) != name:
+                mistakes.add(where, f"{reservoir} has the plant {served[reservoir]} already. List all its units there")
+    units = [unit for plant in plants.values() for unit in _tables(plant, "units")]
+    for unit, count in Counter(units).items():
+        if count > 1:
+            mistakes.add(
+                "plants", f"{count} plants have a unit named {unit!r}. Give each unit of the site its own name"
+            )
+    for where, cause in _signal_mistakes(document, units):
+        mistakes.add(where, cause)
+
+
+def check_tables_alone(document: dict[str, Any], folder: Path, mistakes: Mistakes) -> None:
+    """When the model cannot be built: the tables that the file names, and the levels against the geometry."""
+    records = {"observed_level": Quantity.LENGTH, "observed_energy": Quantity.ENERGY}
+    for kind in ("reservoirs", "plants", "junctions"):
+        for name, section in _tables(document, kind).items():
+            for key in sorted(section.keys() & {"geometry", "inflow", *records}):
+                with mistakes.at(kind, name, key), suppress(ValidationError):
+                    source = TableSource.model_validate(section[key])
+                    if key == "inflow":
+                        load_inflow(source, folder)
+                    elif key in records:
+                        load_series(source, folder, records[key])
+                    else:
+                        geometry = load_geometry(source, folder)
+                        for level in ("min_level_m", "max_level_m"):
+                            if isinstance(section.get(level), int | float):
+                                with mistakes.at(kind, name):
+                                    geometry.require(section[level], level)

@@ -1,0 +1,142 @@
+"""A month as a stage of the guide curve's dynamic program: what it takes to go from one storage to another."""
+
+import math
+from typing import NamedTuple
+
+from optimiser.kernels.compiler import compiled, inner
+from optimiser.kernels.decision import rule_value, zone_of
+from optimiser.kernels.layout import (
+    DEMAND,
+    DOWNSTREAM,
+    KIND,
+    LEVEL_FALL,
+    LEVEL_RISE,
+    MAX_FLOW,
+    MIN_FLOW,
+    WITHDRAWAL,
+    Calendar,
+    Pool,
+)
+from optimiser.kernels.physics import (
+    bypass_capacity_m3s,
+    energy_mwh,
+    level_m,
+    outflow_m3s,
+    step_mcm,
+    storage_mcm,
+    turbine_capacity_m3s,
+)
+from optimiser.series import Floats
+
+# After the rules' rows, a stage's excesses hold: water that is not there, and spill from a pool that is not full.
+NO_WATER, NO_OUTLET = -2, -1
+
+
+class Stages(NamedTuple):
+    inflow_m3s: Floats
+    penalties: Floats  # MWh for each million m3 of excess; 0 where the limit is not to count
+    full_mcm: float
+    mwh_per_mcm: float  # puts a lack of energy on the scale of water
+
+
+class Stage(NamedTuple):
+    energy_mwh: float
+    turbine_m3s: float
+    release_m3s: float
+    spill_m3s: float
+    withdrawal_m3s: float
+    spare_m3s: float  # turbine capacity less all that leaves by the river
+
+
+@inner
+def stage(pool: Pool, calendar: Calendar, stages: Stages, t: int, start: float, end: float, excess: Floats) -> Stage:
+    """`excess` receives by how many million m3 each limit is passed: negative where it is kept with room to spare.
+
+    Zones and rules are taken at the mean storage. Ramps of flow act within days, and are left out.
+    """
+    mean, span, inflow = 0.5 * (start + end), step_mcm(calendar, t), stages.inflow_m3s[t]
+    level, zone = level_m(pool, mean), zone_of(calendar, t, mean)
+    outflow = outflow_m3s(pool, calendar, t, start, end, inflow)
+    left, most = max(outflow, 0.0), math.inf
+    for row in range(len(pool.rules)):
+        excess[row] = rule_value(pool, calendar, t, row, zone, level, inflow)
+        if pool.rules[row, KIND] == WITHDRAWAL and excess[row] > 0:
+            left, excess[row] = max(left - excess[row], 0.0), (excess[row] - left) * span
+        elif pool.rules[row, KIND] == MAX_FLOW and excess[row] < most:
+            most = excess[row]
+    capacity = turbine_capacity_m3s(pool, calendar.unit_set[t], level)
+    release = min(left, capacity + bypass_capacity_m3s(pool, level))
+    full = end >= stages.full_mcm
+    if full:
+        release = min(release, most)
+    turbine = min(release, capacity)
+    energy = energy_mwh(pool, calendar, t, mean, turbine, left - turbine)
+    for row in range(len(pool.rules)):
+        kind, value = pool.rules[row, KIND], excess[row]
+        if math.isnan(value):
+            excess[row] = -math.inf
+        elif kind == MIN_FLOW:
+            excess[row] = (value - release) * span
+        elif kind == MAX_FLOW:
+            excess[row] = (release - value) * span
+        elif kind == DOWNSTREAM:
+            excess[row] = (left - value) * span
+        elif kind == DEMAND:
+            excess[row] = (calendar.demand_mwh[t] - energy) / stages.mwh_per_mcm
+        elif kind == LEVEL_RISE:
+            excess[row] = end - storage_mcm(pool, level_m(pool, start) + value * calendar.days[t])
+        elif kind == LEVEL_FALL:
+            excess[row] = storage_mcm(pool, level_m(pool, start) - value * calendar.days[t]) - end
+        elif kind != WITHDRAWAL:
+            excess[row] = -math.inf
+    excess[NO_WATER] = -outflow * span
+    excess[NO_OUTLET] = -math.inf if full else (left - capacity - bypass_capacity_m3s(pool, level)) * span
+    return Stage(energy, turbine, release, left - release, max(outflow, 0.0) - left, capacity - left)
+
+
+@compiled
+def stage_gains(
+    pool: Pool, calendar: Calendar, stages: Stages, t: int, starts: Floats, ends: Floats, excess: Floats, gains: Floats
+) -> None:
+    """Energy less penalties, for each start and end. Of equally good months, the one that ends fuller is preferred."""
+    for i in range(starts.size):
+        for j in range(ends.size):
+            gain = stage(pool, calendar, stages, t, starts[i], ends[j], excess).energy_mwh
+            for row in range(excess.size):
+                gain -= stages.penalties[row] * max(excess[row], 0.0)
+            gains[i, j] = gain + 1e-7 * stages.mwh_per_mcm * ends[j]
+
+
+@inner
+def lacks_water(pool: Pool, stages: Stages, excess: Floats) -> bool:
+    """Whether a limit asks for more to be let out."""
+    for row in range(len(pool.rules)):
+        asks = pool.rules[row, KIND] in (MIN_FLOW, DEMAND, WITHDRAWAL, LEVEL_RISE)
+        if asks and stages.penalties[row] > 0 and excess[row] > 0:
+            return True
+    return bool(excess[NO_WATER] > 0)
+
+
+@compiled
+def fullest_path(
+    pool: Pool, calendar: Calendar, stages: Stages, low: Floats, high: Floats, excess: Floats, path: Floats
+) -> bool:
+    """From `path[0]`, end each stage as full as the limits allow. False if one is broken, or the year ends lower."""
+    for t in range(path.size - 1):
+        lower, upper = low[t + 1], high[t + 1]
+        trial = upper
+        for _ in range(40):
+            spare = stage(pool, calendar, stages, t, path[t], trial, excess).spare_m3s
+            if lacks_water(pool, stages, excess) and (spare > 0 or excess[NO_OUTLET] < 0) and trial > lower:
+                upper = trial
+            else:
+                lower = trial
+            trial = 0.5 * (lower + upper)
+        stage(pool, calendar, stages, t, path[t], lower, excess)
+        for row in range(len(pool.rules)):
+            if stages.penalties[row] > 0 and excess[row] > 1e-9 * stages.full_mcm:
+                return False
+        if excess[NO_WATER] > 0:
+            return False
+        path[t + 1] = lower
+    return bool(path[-1] >= path[0])
