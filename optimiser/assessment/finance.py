@@ -1,4 +1,4 @@
-"""What a plant earns for its owner, before tax. The plant is paid for in year 0, and each later sum at its year's end."""
+"""What a plant earns for its owner, before tax. The plant is paid for in year 0, and later sums at each year's end."""
 
 from dataclasses import dataclass
 

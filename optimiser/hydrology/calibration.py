@@ -50,7 +50,7 @@ def estimate_runoff(
     gauge_m3s: MonthlySeries | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> RunoffEstimate:
-    """Monthly flows from rainfall. Parameters that are given are used as they are; else they are fitted to the gauge."""
+    """Monthly flows from rainfall. Parameters are used as given, or else fitted to the gauge."""
     model = MODELS[method]
     names = [parameter.name for parameter in model.parameters]
     given = _in_order(method, parameters) if parameters else None

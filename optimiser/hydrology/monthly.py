@@ -9,6 +9,7 @@ from optimiser.series import DailySeries, Days, Floats, Ints, days_in_month, mon
 
 COMMON_YEAR: Days = np.datetime64("2001-01") + np.arange(12)
 """The months of a year of 365 days, on which a table of twelve monthly means is worked."""
+MOST_MISSING_DAYS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,16 @@ class MonthlySeries:
 
     def daily(self) -> DailySeries:
         return DailySeries.from_monthly(self.months[0].item(), self.values)
+
+
+def monthly_means(days: Days, values: Floats) -> MonthlySeries:
+    """A month that lacks more than `MOST_MISSING_DAYS` has no mean."""
+    months, known = days.astype("datetime64[M]"), np.isfinite(values)
+    offsets = (months - months[0]).astype(np.int64)
+    counts = np.bincount(offsets, known)
+    every = months[0] + np.arange(counts.size)
+    enough = counts >= days_in_month(every) - MOST_MISSING_DAYS
+    return MonthlySeries(every, np.bincount(offsets, np.nan_to_num(values)) / np.where(enough, counts, np.nan))
 
 
 def water_year(days: Days, start_month: int = 1) -> Ints:
