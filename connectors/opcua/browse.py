@@ -15,6 +15,8 @@ from connectors.opcua.track import Reading
 
 __all__ = ["Listing", "Variable", "browse"]
 
+_DESCRIPTIONS = (node_id(ObjectIds.HasProperty), node_id(ObjectIds.HasHistoricalConfiguration))
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -57,7 +59,8 @@ async def _walk(client: Client, root: ua.NodeId, limit: int) -> tuple[dict[ua.No
         parent, path = pending.popleft()
         for child in await client.get_node(parent).get_children_descriptions():
             node = ua.NodeId(child.NodeId.Identifier, child.NodeId.NamespaceIndex)
-            if node in seen or node.NamespaceIndex == 0:
+            describes_parent = parent in variables and child.ReferenceTypeId in _DESCRIPTIONS
+            if node in seen or node.NamespaceIndex == 0 or describes_parent:
                 continue
             if len(seen) - 2 >= limit:
                 return variables, False

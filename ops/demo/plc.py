@@ -1,0 +1,108 @@
+"""The demo's PLC: an encrypted OPC UA server on loopback, which scans the simulated plant once a second."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from threading import Event
+
+import numpy as np
+from asyncua import ua
+from asyncua.server.server import Server
+from asyncua.ua.status_codes import StatusCodes
+
+from connectors.opcua import Identity, Plc, Point
+from connectors.opcua.certificates import application_uri, read_identity
+from connectors.opcua.session import node_id
+from ops.demo.plant import SimulatedPlant
+from ops.demo.scenarios import Fault, Scenario
+from optimiser.series import Floats
+
+log = logging.getLogger(__name__)
+
+_SCAN_S = 1.0
+_RAMP_S = 10.0  # from standstill to full flow
+_HISTORY = timedelta(hours=1)
+
+
+class DemoPlc:
+    """Serves the nodes that `settings` reads. `orders` gives the flow that each unit should be brought to."""
+
+    def __init__(
+        self, settings: Plc, identity: Identity, plant: SimulatedPlant, scenario: Scenario, orders: Callable[[], Floats]
+    ) -> None:
+        self._settings, self._identity, self._plant = settings, identity, plant
+        self._scenario, self._orders = scenario, orders
+        self._nodes: dict[Point, ua.NodeId] = {}
+        self._fault: Fault | None = None
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Listens by the time that the block is entered."""
+        listening, stop = Future[None](), Event()
+        with ThreadPoolExecutor(1, "demo PLC") as thread:
+            ended = thread.submit(asyncio.run, self._serve(listening, stop))
+            try:
+                next(as_completed([listening, ended])).result()
+                yield
+            finally:
+                stop.set()
+        ended.result()
+
+    async def _serve(self, listening: Future[None], stop: Event) -> None:
+        server = await self._server()
+        await self._scan(server)
+        async with server:
+            listening.set_result(None)
+            began = time.monotonic()
+            while not stop.is_set():
+                await asyncio.sleep(_SCAN_S)
+                await self._stage(server, self._scenario.fault_at(time.monotonic() - began))
+                await self._scan(server)
+
+    async def _server(self) -> Server:
+        server = Server()
+        await server.init()
+        server.set_server_name("Simulated Rwegura")
+        server.set_endpoint(self._settings.url)
+        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
+        server.set_identity_tokens([ua.AnonymousIdentityToken])
+        server.iserver.certificate, server.iserver.private_key = certificate, _ = read_identity(self._identity)
+        await server.set_application_uri(application_uri(certificate) or "")
+        index = await server.register_namespace(self._settings.namespace)
+        folder = await server.nodes.objects.add_folder(index, "Rwegura")
+        for point in self._settings.points:
+            node = self._nodes[point] = node_id(point.node.identifier, index)
+            await folder.add_variable(node, ua.QualifiedName(str(node.Identifier), index), _content(point, 0.0))
+            await server.iserver.history_manager.storage.new_historized_node(node, _HISTORY)
+        return server
+
+    async def _stage(self, server: Server, fault: Fault | None) -> None:
+        if fault == self._fault:
+            return
+        log.info("Staged: the %s %s", fault or self._fault, "fails" if fault else "is mended")
+        if server.bserver and "link" in (fault, self._fault):  # the PLC runs on, and keeps its history
+            await (server.bserver.stop() if fault else server.bserver.start())
+        self._fault = fault
+
+    async def _scan(self, server: Server) -> None:
+        plant, now = self._plant, datetime.now(UTC)
+        plant.run_until(now.timestamp())
+        step_m3s = np.array([unit.max_flow_m3s for unit in plant.plant.units]) * _SCAN_S / _RAMP_S
+        plant.flows_m3s = np.clip(self._orders(), plant.flows_m3s - step_m3s, plant.flows_m3s + step_m3s)
+        shown = plant.measure_now()
+        for point, node in self._nodes.items():
+            failed = self._fault == "sensor" and point.signal.endswith(".level")
+            status = ua.StatusCode(StatusCodes.BadSensorFailure if failed else StatusCodes.Good)
+            content = _content(point, 0.0 if failed else shown[point.signal])
+            value = ua.DataValue(ua.Variant(content), status, SourceTimestamp=now)
+            await server.write_attribute_value(node, value)
+            await server.iserver.history_manager.storage.save_node_value(node, value)
+
+
+def _content(point: Point, value: float) -> float | bool:
+    """In the PLC's own unit."""
+    return bool(value) if point.signal.endswith(".available") else round((value - point.offset) / point.scale, 3)

@@ -1,0 +1,73 @@
+"""`headrace demo`: set the stage, then run the real service on it."""
+
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from datetime import UTC, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from ops.api.listener import listen
+from ops.api.server import serve
+from ops.demo.history import live_through
+from ops.demo.operator import Operator
+from ops.demo.plant import SimulatedPlant
+from ops.demo.plc import DemoPlc
+from ops.demo.scenarios import Scenario
+from ops.demo.site import PLC, RESERVOIR, InfluxTarget, plc_identity, write_site
+from ops.demo.year import invent_year
+from ops.errors import UserError
+from ops.service.folder import data_folder, make_data_folder
+from ops.site.load import Site, load_site
+from ops.site.storage import open_store
+
+_HOST = "127.0.0.1"
+
+
+def run_demo(
+    scenario: Scenario, port: int, folder: Path | None, influx: InfluxTarget | None, say: Callable[[str], object]
+) -> None:
+    """Blocks until SIGTERM or SIGINT. Without a `folder`, nothing is left on the disk."""
+    with ExitStack() as stack:
+        for number in signal.SIGTERM, signal.SIGINT:  # until the service takes them over
+            stack.callback(signal.signal, number, signal.signal(number, lambda *_: sys.exit(0)))
+        with listen(_HOST, port) as api, listen(_HOST, 0) as opcua:  # a busy port is refused before the wait
+            port, plc_port = api.getsockname()[1], opcua.getsockname()[1]
+        folder = folder or Path(stack.enter_context(TemporaryDirectory(prefix="headrace-demo-")))
+        write_site(folder, plc_port, influx, datetime.now(UTC))
+        site = load_site(folder)
+        data_dir = make_data_folder(data_folder(site.path, None))
+        say("Simulating the past year. The first run also compiles the engine.")
+        plant = store_past(site, data_dir, scenario, datetime.now(UTC))
+
+        url, settings = f"http://{_HOST}:{port}", site.file.plcs[PLC].plc(PLC, site.folder)
+        units = [unit.name for unit in plant.plant.units]
+        operator = Operator(f"{url}/api/v1/reservoirs/{RESERVOIR}/recommendation", units, plant.flows_m3s)
+        stack.enter_context(DemoPlc(settings, plc_identity(folder), plant, scenario, operator.orders).running())
+        stack.enter_context(operator.on_shift())
+        say(f"All telemetry is SIMULATED. {scenario.story}\nSite: {folder}\nPLC: {settings.url}")
+        say(f"Console: {url} (Ctrl-C stops the demo)")
+        serve(site, data_dir, _HOST, port)
+
+
+def store_past(site: Site, data_dir: Path, scenario: Scenario, now: datetime) -> SimulatedPlant:
+    """Put the year before `now` in the site's store, and return the plant as that year leaves it."""
+    today = now.astimezone(site.timezone).date()
+    year = invent_year(site.system.reservoirs[RESERVOIR], site.guide_curves[RESERVOIR], today, scenario)
+    plant = SimulatedPlant(year, site.timezone)
+    store = open_store(
+        data_dir,
+        site_name=site.name,
+        timezone=site.timezone,
+        folder=site.folder,
+        influxdb=site.file.influxdb,
+        now_ns=lambda: int(now.timestamp() * 1e9),
+        background=False,
+    )
+    with closing(store):
+        store.write(live_through(plant, year.run, now.timestamp()))
+        store.maintain()
+        if (health := store.health()).unwritten or not health.reachable:
+            raise UserError(f"the demo's history cannot be stored: {health.last_error}")
+    return plant

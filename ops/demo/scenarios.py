@@ -1,0 +1,51 @@
+"""What the demo can stage: the weather that brought the pool to where it is, and a fault to come."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+ScenarioName = Literal["normal", "drought", "flood", "failed-sensor", "lost-link"]
+Fault = Literal["sensor", "link"]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A spell of weather builds up over `spell_days`, just strong enough to leave the pool `offset_m` above `mark`.
+
+    It peaked `peak_days_ago`, and fades by a factor of e in `fading_days`.
+    """
+
+    story: str
+    mark: Literal["guide curve", "minimum pool", "spillway"] = "guide curve"
+    offset_m: float = -0.75
+    spell_days: int = 75
+    peak_days_ago: int = 20
+    fading_days: float = 30.0
+    fault: Fault | None = None
+    fault_after_s: float = 20.0
+    fault_lasts_s: float = 300.0
+
+    def fault_at(self, elapsed_s: float) -> Fault | None:
+        return self.fault if 0 <= elapsed_s - self.fault_after_s < self.fault_lasts_s else None
+
+
+SCENARIOS: dict[ScenarioName, Scenario] = {
+    "normal": Scenario("A dry spell has left the pool under its guide curve."),
+    "drought": Scenario(
+        "The rains have failed, and the pool is close to its minimum.",
+        mark="minimum pool",
+        offset_m=0.5,
+        spell_days=240,
+        peak_days_ago=0,
+        fading_days=365,
+    ),
+    "flood": Scenario(
+        "Ten days of storms have lifted the pool over the spillway.",
+        mark="spillway",
+        offset_m=0.25,
+        spell_days=8,
+        peak_days_ago=2,
+        fading_days=2,
+    ),
+    "failed-sensor": Scenario("The level sensor fails after 20 seconds, for five minutes.", fault="sensor"),
+    "lost-link": Scenario("The link to the PLC is lost after 20 seconds, for five minutes.", fault="link"),
+}

@@ -1,0 +1,74 @@
+"""The demo's site: the Rwegura example, wired to the simulated PLC and marked as simulated."""
+
+import json
+import os
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from connectors.opcua import Identity
+from connectors.opcua.certificates import create_identity
+from ops.errors import UserError
+from ops.site.examples import copy_example, example_folder
+from ops.site.plcs import CERTIFICATE_FILE, KEY_FILE
+
+RESERVOIR, PLC = "rwegura", "powerhouse"
+TOKEN_VARIABLE = "INFLUXDB_TOKEN"
+
+_UNIT = """\
+"{unit}.flow" = {{ node = "s={unit}.Flow", unit = "l/s" }}
+"{unit}.power" = {{ node = "s={unit}.Power", unit = "kW" }}
+"{unit}.available" = "s={unit}.Available"
+"""
+_TABLES = """
+[alarms]  # far quicker than a real plant's, so that nobody has to wait
+delay_s = 5
+stale_s = 15
+
+[schedule]
+recommend_s = 5
+
+[plcs.{plc}]
+url = "opc.tcp://127.0.0.1:{port}"
+namespace = "urn:headrace:demo"
+hold_s = 4
+
+[plcs.{plc}.signals]
+"{reservoir}.level" = "s=Reservoir.Level"
+"""
+
+
+@dataclass(frozen=True)
+class InfluxTarget:
+    url: str
+    database: str
+
+
+def plc_identity(folder: Path) -> Identity:
+    """Its certificate is where the site pins it by default."""
+    return Identity(folder / f"certificates/plcs/{PLC}.der", folder / f"certificates/plcs/{PLC}.key")
+
+
+def write_site(folder: Path, plc_port: int, influx: InfluxTarget | None, now: datetime) -> None:
+    """Into a folder that is new or empty, so that simulated data can never mix with a plant's."""
+    text = (example_folder(RESERVOIR) / "site.toml").read_text(encoding="utf-8")
+    # The name tags the samples in InfluxDB, where an earlier run's year must not mix with this one's.
+    name = f"Rwegura (simulated{f' {now:%Y-%m-%d %H:%M:%S}' if influx else ''})"
+    text = re.sub(r"^name = .*", f'name = "{name}"\nsimulated = true', text, count=1, flags=re.MULTILINE)
+    text += _TABLES.format(plc=PLC, port=plc_port, reservoir=RESERVOIR)
+    text += "".join(_UNIT.format(unit=unit) for unit in ("G1", "G2", "G3"))
+    if influx:
+        url, database = (json.dumps(value, ensure_ascii=False) for value in (influx.url, influx.database))
+        text += f"\n[influxdb]\nurl = {url}\ndatabase = {database}\n"
+        text += f'token = {{ env = "{TOKEN_VARIABLE}" }}\n' if os.environ.get(TOKEN_VARIABLE) else ""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if any(folder.iterdir()):
+            raise UserError(f"{folder} is not empty. The demo starts afresh each time: give --dir a new folder.")
+        copy_example(RESERVOIR, folder)
+        (folder / "site.toml").write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise UserError(f"{folder}: the demo cannot write here ({error.strerror}). Give another --dir.") from None
+    create_identity(Identity(folder / CERTIFICATE_FILE, folder / KEY_FILE), "urn:headrace:demo:client", years=2)
+    create_identity(plc_identity(folder), "urn:headrace:demo:plc", years=2)
