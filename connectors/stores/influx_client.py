@@ -17,6 +17,7 @@ from connectors.stores.tally import DAY_NS, Row
 
 _PAGE_ROWS = 10_000
 _SHORTEST_SPAN_NS = DAY_NS // 24
+_NO_DATABASE = "database not found"
 _BAD_CONTENT = (400, 413, 422)
 _SERIES = '"site" = $site AND "signal" = $signal'
 
@@ -40,6 +41,7 @@ class Refused(StoreUnavailable):
         super().__init__(message)
         self.status = status
         self.reason = reason
+        self.no_database = _NO_DATABASE in reason
 
 
 def tag_value(name: str) -> str:
@@ -106,7 +108,7 @@ class InfluxClient:
         try:
             self._page("none", 0, 1)
         except Refused as refusal:
-            if not (create and "database not found" in refusal.reason and self._create_database()):
+            if not (create and refusal.no_database and self._create_database()):
                 raise
 
     def delete_before(self, time_ns: int) -> None:
@@ -201,9 +203,8 @@ class InfluxClient:
         reason = reason[:300]
         if status in (401, 403):
             cure = "Check the user name and password, or the token, and their right to read and write."
-        elif status == 404 or "database not found" in reason:
+        elif status == 404 or _NO_DATABASE in reason:
             cure = f"Check the url, and that the database {self._address.database!r} exists."
-            cure += " On 1.x the service makes it, if its user may."
         else:
             cure = "See the server's log."
         return Refused(

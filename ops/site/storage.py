@@ -112,13 +112,23 @@ def open_store(
     return store
 
 
-def check_influxdb(influxdb: InfluxSection, site_name: str, folder: Path) -> None:
-    """Raise, with cause and cure, unless the server lets us read the database. Nothing is written."""
+def check_influxdb(influxdb: InfluxSection, site_name: str, folder: Path) -> list[str]:
+    """Raise, with cause and cure, unless the server lets us in. Returns warnings. Nothing is written."""
+    from connectors.stores.influx_client import Refused
+
     client = _client(influxdb, site_name, folder)
     try:
         client.check()
+    except Refused as refusal:
+        if not refusal.no_database:
+            raise
+        return [
+            f"InfluxDB at {influxdb.url} has no database {influxdb.database!r} yet. Check the name. "
+            "On 1.x the service will make it; on 2.x and 3.x, make it yourself."
+        ]
     finally:
         client.close()
+    return []
 
 
 def _client(influxdb: InfluxSection, site_name: str, folder: Path) -> "InfluxClient":

@@ -42,12 +42,14 @@ def restore(
     from ops.service.clock import system_clock
     from ops.service.folder import data_folder
 
-    folder = data_folder(site, data_dir)
-    done = restoring.restore(file, folder, None if renamed else site_name(site), system_clock(), replace=replace)
+    folder, name = data_folder(site, data_dir), site_name(site)
+    done = restoring.restore(file, folder, None if renamed else name, system_clock(), replace=replace)
     warnings = [
         "Users, passwords and tokens are as they were then. Remove again any that have been withdrawn since.",
         *done.manifest.not_covered,
     ]
+    if not (name and done.manifest.site):
+        warnings.insert(0, "The site file could not be read, now or then. Check that this backup is of this site.")
     if as_json:
         replaced = done.replaced and str(done.replaced)
         return print_json({"data_dir": str(folder), "replaced": replaced, **vars(done.manifest), "warnings": warnings})

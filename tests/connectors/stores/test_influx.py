@@ -52,6 +52,13 @@ def test_the_layout_is_the_documented_one(opener, influxd):
     assert influxd.query("SHOW FIELD KEYS", 'new "one"') == [["status", "integer"], ["value", "float"]]
 
 
+def test_the_check_warns_of_a_database_that_is_yet_to_be_made(influxd, tmp_path):
+    (warning,) = check_influxdb(InfluxSection(url=influxd.url, database="unmade"), "site", tmp_path)
+    assert "no database 'unmade' yet" in warning
+    assert ["unmade"] not in influxd.query("SHOW DATABASES")
+    assert check_influxdb(InfluxSection(url=influxd.url, database=influxd.new_database()), "site", tmp_path) == []
+
+
 def test_decades_of_daily_values_make_a_shard_a_year_at_most(opener, influxd):
     store = opener(url=influxd.url, database="decades")
     store.write([Sample("a.inflow", START - n * 30 * DAY, n, Flag.IMPORTED) for n in range(240)])

@@ -224,7 +224,7 @@ def test_a_renamed_site_and_a_site_file_with_a_mistake_can_be_restored(site, bac
     assert headrace("restore", site, backup, "--replace", "--renamed").status == 0
     (site / "site.toml").write_text("name = ")
     assert headrace("backup", site, tmp_path / "b.zip", "--json").json["site"] is None
-    assert headrace("restore", site, backup, "--replace").status == 0
+    assert "Check that this backup is of this site" in headrace("restore", site, backup, "--replace").out
 
 
 def test_a_backup_replaces_nothing_and_leaves_nothing_when_refused(site, data, backup, headrace, tmp_path):
