@@ -54,7 +54,9 @@ class Administration:
         return token
 
     def _record(self, name: str, change: str, **details: object) -> None:
-        ActionLog(self._journal).record(self._clock(), shell_account(), "user", name, details={"change": change, **details})
+        ActionLog(self._journal).record(
+            self._clock(), shell_account(), "user", name, details={"change": change, **details}
+        )
 
 
 def shell_account() -> str:

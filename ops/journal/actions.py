@@ -50,6 +50,7 @@ class ActionLog:
         limit: int = 100,
         *,
         kinds: Sequence[str] = (),
+        without: Sequence[str] = (),
         subject: str | None = None,
         start: datetime | None = None,
         end: datetime | None = None,
@@ -58,6 +59,7 @@ class ActionLog:
         """Newest first, from `start` up to but not including `end`."""
         tests = {
             "kind IN (SELECT value FROM json_each(?))": json.dumps(list(kinds)) if kinds else None,
+            "kind NOT IN (SELECT value FROM json_each(?))": json.dumps(list(without)) if without else None,
             "subject = ?": subject,
             "time >= ?": start and stamp(start),
             "time < ?": end and stamp(end),

@@ -1,6 +1,8 @@
-"""What has changed, for the event stream. Only a count is kept for each topic, so a slow reader costs nothing."""
+"""What has changed. For the event stream only a count is kept for each topic, so a slow reader costs nothing."""
 
 import threading
+from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 
@@ -13,14 +15,24 @@ class Topic(NamedTuple):
 class Events:
     def __init__(self) -> None:
         self._counts: dict[Topic, int] = {}
+        self._listeners: dict[str, list[Callable[[str | None], object]]] = defaultdict(list)
         self._lock = threading.Lock()
         self.closed = False
-        """Set when the service stops, which ends every stream."""
+
+    def close(self) -> None:
+        """The service is stopping: every stream ends."""
+        self.closed = True
+
+    def subscribe(self, name: str, listener: Callable[[str | None], object]) -> None:
+        """`listener` is told the reservoir, in the publisher's thread."""
+        self._listeners[name].append(listener)
 
     def publish(self, name: str, reservoir: str | None = None) -> None:
         topic = Topic(name, reservoir)
         with self._lock:
             self._counts[topic] = self._counts.get(topic, 0) + 1
+        for listener in self._listeners.get(name, ()):
+            listener(reservoir)
 
     def counts(self) -> dict[Topic, int]:
         with self._lock:

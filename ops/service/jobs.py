@@ -104,6 +104,17 @@ class Jobs:
                 progress.pause = None
         self.on_change(name)
 
+    def has_failed(self, name: str) -> bool:
+        return self._jobs[name].state is JobState.FAILED
+
+    def excuse(self, name: str) -> str:
+        """Why a job has no result to show, in words for the user."""
+        if self.has_failed(name):
+            return f"the {name} job failed: {self._jobs[name].message}"
+        progress = self._jobs[name]
+        waits = progress.state is JobState.WAITING and progress.pause and not progress.current
+        return f"the {name} job waits for data ({progress.message})" if waits else f"the {name} job is at work"
+
     def due_at(self, name: str) -> datetime | None:
         """None while it runs."""
         with self._lock:

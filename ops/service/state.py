@@ -87,6 +87,13 @@ class PlantState:
             raise NotFound(f"There is no signal {name!r}. /api/v1/site lists them.")
         return self.signals[name]
 
+    def judged(self, sample: Sample) -> Sample:
+        """Flagged if it cannot be true of this plant, so that no chart or summary takes it for good."""
+        signal = self.signals.get(sample.signal)
+        if signal is None or sample.value is None or signal.low <= sample.value <= signal.high:
+            return sample
+        return sample._replace(status=sample.status | Flag.OUT_OF_RANGE.value)
+
     def update(self, samples: Iterable[Sample]) -> None:
         future_ns, manual = to_ns(self._clock()) + int(FUTURE_S * 1e9), Flag.MANUAL.value
         for sample in samples:
@@ -99,9 +106,13 @@ class PlantState:
         """Whether a PLC supplies the signal, or anyone ever has."""
         return self.signals[name].plc is not None or name in self._manual or name in self._measured
 
+    def measured(self, name: str) -> Reading:
+        """The PLC's own reading, whatever was entered by hand."""
+        signal = self.signals[name]
+        return _judge(signal, self._measured.get(name), to_ns(self._clock()), self._measured_limit_s(signal))
+
     def reading(self, name: str) -> Reading:
-        signal, now_ns = self.signals[name], to_ns(self._clock())
-        measured = _judge(signal, self._measured.get(name), now_ns, self._measured_limit_s(signal))
+        signal, now_ns, measured = self.signals[name], to_ns(self._clock()), self.measured(name)
         if name not in self._manual:
             return measured
         limit_s = math.inf if signal.is_availability else self._manual_valid_s
@@ -136,10 +147,10 @@ def _judge(signal: Signal, sample: Sample | None, now_ns: int, limit_s: float) -
     if sample is None or sample.time_ns - now_ns > FUTURE_S * 1e9:
         return Reading(signal.name, signal.unit, None, None, None, None, False, Fault.MISSING)
     age_s, quality, fault = max(now_ns - sample.time_ns, 0) / 1e9, sample.quality, None
-    if quality is not Quality.GOOD or sample.value is None:
+    if sample.value is not None and sample.status & Flag.OUT_OF_RANGE.value:
+        fault = Fault.IMPOSSIBLE
+    elif quality is not Quality.GOOD:
         fault = Fault(quality.value)
-    elif not signal.low <= sample.value <= signal.high:
-        quality, fault = Quality.BAD, Fault.IMPOSSIBLE
     elif age_s > limit_s:
         fault = Fault.STALE
     manual = bool(sample.status & Flag.MANUAL.value)

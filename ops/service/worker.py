@@ -13,11 +13,17 @@ from ops.service.errors import JobFailed, Unavailable
 P = ParamSpec("P")
 T = TypeVar("T")
 
+AT_ONCE = 2
+"""So that a long optimisation does not hold up the re-plan after a unit trips."""
+
 
 class Worker(Protocol):
     def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """`work` is a module-level function whose arguments and result can be pickled."""
         ...
+
+    def close(self) -> None:
+        """Stop the work under way, and take no more."""
 
 
 class InProcess:
@@ -26,15 +32,18 @@ class InProcess:
     def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         return work(*args, **kwargs)
 
+    def close(self) -> None:
+        """The work ends with its caller."""
+
 
 class ChildProcesses:
-    """One child at a time, at low priority. A user's mistake is raised as it was; anything else as `JobFailed`."""
+    """Children run at low priority. A user's mistake is raised as it was; anything else as `JobFailed`."""
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        self._turn = threading.Lock()
+        self._turn = threading.Semaphore(AT_ONCE)
         self._guard = threading.Lock()
-        self._child: subprocess.Popen[bytes] | None = None
+        self._children: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
     def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -59,8 +68,8 @@ class ChildProcesses:
     def close(self) -> None:
         with self._guard:
             self._closed = True
-            if self._child:
-                self._child.kill()
+            for child in self._children:
+                child.kill()
 
     def _start(self) -> "subprocess.Popen[bytes]":
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
@@ -68,5 +77,6 @@ class ChildProcesses:
             if self._closed:
                 raise Unavailable("the service is stopping")
             command = [sys.executable, "-P", "-m", "ops.service.child", str(os.getpid())]
-            self._child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
-            return self._child
+            child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
+            self._children = [*(other for other in self._children if other.returncode is None), child]
+            return child

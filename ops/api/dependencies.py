@@ -1,0 +1,61 @@
+"""What a route can ask for: the running service, and a signed-in user who holds at least a given role."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from fastapi import Depends, HTTPException, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from ops.access import Role, User
+from ops.service.core import Service
+
+LOCAL_USER = User("(local)", Role.ENGINEER)
+"""Whoever sits at the machine while the service has no users. No real user can have this name."""
+
+_bearer = HTTPBearer(auto_error=False, description="A token from `headrace user token`.")
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+RunningService = Annotated[Service, Depends(_service)]
+
+
+def session_cookie(request: Request) -> str:
+    """Browsers share cookies between ports, so two services on one machine need two names."""
+    return f"headrace_session_{(request.scope.get('server') or ('', ''))[1]}"
+
+
+async def _secret(request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]) -> str:
+    return bearer.credentials if bearer else request.cookies.get(session_cookie(request), "")
+
+
+PresentedSecret = Annotated[str, Depends(_secret)]
+
+
+def signed_in_user(request: Request, service: RunningService, secret: PresentedSecret) -> User | None:
+    # A service that listens beyond loopback stays shut even if its last user is removed while it runs.
+    if request.app.state.loopback_only and not service.users.exist():
+        return LOCAL_USER
+    return service.users.with_token(secret, service.clock()) if secret else None
+
+
+Anyone = Annotated[User | None, Depends(signed_in_user)]
+
+
+def _holding(role: Role) -> Callable[[User | None], User]:
+    def check(user: Anyone) -> User:
+        if user is None:
+            raise HTTPException(401, "Log in, or send a valid token.", {"WWW-Authenticate": "Bearer"})
+        if not user.role.covers(role):
+            raise HTTPException(403, f"This needs the {role} role, and {user.name} has the {user.role} role.")
+        return user
+
+    return check
+
+
+Viewer = Annotated[User, Depends(_holding(Role.VIEWER))]
+Operator = Annotated[User, Depends(_holding(Role.OPERATOR))]
+Engineer = Annotated[User, Depends(_holding(Role.ENGINEER))]

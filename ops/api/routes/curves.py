@@ -1,0 +1,77 @@
+"""Guide curves: the one in force, the proposal, and the earlier ones."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from fastapi import APIRouter
+
+from ops.api.dependencies import Engineer, RunningService, Viewer
+from ops.api.fields import Body, Id, Note
+from ops.journal.curves import CurveSource, CurveVersion
+from ops.service.core import Service
+from ops.service.studies import Earnings
+
+router = APIRouter(prefix="/api/v1/reservoirs/{name}/guide-curve", tags=["guide curves"])
+
+
+class Approval(Body):
+    note: Note = ""
+
+
+@dataclass(frozen=True)
+class Curve:
+    version: int
+    guide_curve_m: tuple[float, ...]
+    source: CurveSource
+    created: datetime
+    adopted: datetime | None
+    adopted_by: str | None
+    details: dict[str, Any]
+    """What the optimiser worked from, and its dry and wet bands."""
+    earnings: Earnings | None
+    """Had it been followed through the record. None until the optimiser has run."""
+    gain: Earnings | None
+    """`earnings` less those of the curve in force."""
+
+
+@dataclass(frozen=True)
+class Curves:
+    reservoir: str
+    guide_curve_m: tuple[float, ...]
+    """The curve in force: twelve month-end levels, January first."""
+    in_force: Curve
+    proposals: list[Curve]
+    earlier: list[Curve]
+
+
+@router.get("")
+def guide_curves(name: str, service: RunningService, _: Viewer) -> Curves:
+    return _curves(service, name)
+
+
+@router.post("/{version}/approve")
+def approve_curve(
+    name: str, version: Id, service: RunningService, user: Engineer, given: Approval | None = None
+) -> Curves:
+    """Put a proposal in force, or go back to an earlier curve."""
+    service.curves.approve(name, version, user.name, given.note if given else "")
+    service.advice.refresh()
+    return _curves(service, name)
+
+
+def _curves(service: Service, name: str) -> Curves:
+    choices = service.curves.choices(name)
+    base = service.curves.earnings(choices.in_force.version)
+
+    def shown(it: CurveVersion) -> Curve:
+        own = service.curves.earnings(it.version)
+        gain = own - base if own and base else None
+        return Curve(
+            it.version, it.guide_curve_m, it.source, it.created, it.adopted, it.adopted_by, it.details, own, gain
+        )
+
+    in_force = shown(choices.in_force)
+    return Curves(
+        name, in_force.guide_curve_m, in_force, [*map(shown, choices.proposals)], [*map(shown, choices.earlier)]
+    )

@@ -1,0 +1,88 @@
+"""The advice now and in the past, and the operator's answer to it."""
+
+from datetime import timedelta
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query
+from pydantic import Field
+
+from ops.api.dependencies import Operator, RunningService, Viewer
+from ops.api.fields import LARGEST_ID, Body, From, Id, Note, Reason, To
+from ops.journal import Action
+from ops.journal.advice import AdviceEntry, AdviceLog
+from ops.plain import plain
+from ops.service.answers import answer, latest_answer
+from ops.service.errors import NotFound
+
+router = APIRouter(prefix="/api/v1/reservoirs/{name}", tags=["recommendations"])
+
+_Seen = Annotated[int, Field(ge=1, le=LARGEST_ID)] | None
+_Amount = Annotated[float, Field(ge=0, le=1e6)] | None
+
+
+class Acceptance(Body):
+    id: _Seen = None
+    """The recommendation that the operator saw. If the advice has changed since, the answer is 409."""
+    note: Note = ""
+
+
+class Override(Body):
+    reason: Reason
+    id: _Seen = None
+    """The recommendation that the operator saw. Default: the present one."""
+    release_m3s: _Amount = None
+    """What will be released instead."""
+    power_mw: _Amount = None
+
+
+@router.get("/recommendation")
+def recommendation(name: str, service: RunningService, _: Viewer) -> dict[str, Any]:
+    """What `headrace recommend` gives, with its time and inputs. Without good, fresh data: 409, and the reason."""
+    advice = service.advice.current(name)
+    return {
+        **plain(advice.recommendation),
+        "reservoir": name,
+        "id": advice.id,
+        "time": plain(advice.time),
+        "age_s": (service.clock() - advice.time).total_seconds(),
+        "simulated": service.site.file.simulated,
+        "inputs": plain(advice.inputs),
+        "run_now": plain(service.advice.orders(advice)),
+        "answer": plain(latest_answer(service, advice)),
+    }
+
+
+@router.post("/recommendation/accept", status_code=201)
+def accept(name: str, service: RunningService, user: Operator, given: Acceptance | None = None) -> Action:
+    given = given or Acceptance()
+    return answer(service, user.name, "accept", name, given.id, given.note, {})
+
+
+@router.post("/recommendation/override", status_code=201)
+def override(name: str, service: RunningService, user: Operator, given: Override) -> Action:
+    instead = given.model_dump(include={"release_m3s", "power_mw"})
+    return answer(service, user.name, "override", name, given.id, given.reason, instead)
+
+
+@router.get("/recommendations")
+def past_recommendations(
+    name: str,
+    service: RunningService,
+    _: Viewer,
+    start: From = None,
+    end: To = None,
+    limit: Annotated[int, Query(ge=1, le=2000)] = 500,
+) -> dict[str, list[dict[str, Any]]]:
+    """From the journal, oldest first; by default the last day's."""
+    end = end or service.clock() + timedelta(seconds=1)
+    log = AdviceLog(service.journal)
+    entries = log.between(service.reservoir(name).name, start or end - timedelta(days=1), end, limit)
+    return {"recommendations": [{**entry.result, "id": entry.id, "time": plain(entry.time)} for entry in entries]}
+
+
+@router.get("/recommendations/{id}")
+def past_recommendation(name: str, id: Id, service: RunningService, _: Viewer) -> AdviceEntry:
+    """With every input, so that it can be worked out again."""
+    if entry := AdviceLog(service.journal).entry(service.reservoir(name).name, id):
+        return entry
+    raise NotFound(f"{name} has no recommendation {id}.")

@@ -1,0 +1,122 @@
+"""What the site is made of: all that a screen needs before its first live value."""
+
+import math
+from dataclasses import dataclass
+from datetime import date
+from importlib.metadata import version
+from itertools import zip_longest
+
+import numpy as np
+from fastapi import APIRouter
+
+from ops.alarms.limits import level_limits
+from ops.api.dependencies import RunningService, Viewer
+from ops.site.load import Site
+from optimiser.model.plant import Plant
+from optimiser.model.reach import Reach
+from optimiser.model.reservoir import Reservoir
+
+router = APIRouter(tags=["site"])
+
+_MONTH_ENDS = np.arange("2001-02", "2002-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
+
+
+@dataclass(frozen=True)
+class ZoneFacts:
+    name: str
+    top_m: list[float] | None
+    """At the twelve month-ends, January first. The highest zone has no top."""
+
+
+@dataclass(frozen=True)
+class ReservoirFacts:
+    plant: str | None
+    min_level_m: float
+    max_level_m: float
+    spill_level_m: float
+    policy: str
+    objective: str
+    deviation_m: float
+    """The distance from the guide curve that raises an alarm."""
+    zones: list[ZoneFacts]
+    rules: list[str]
+
+
+@dataclass(frozen=True)
+class UnitFacts:
+    max_flow_m3s: float
+    max_power_mw: float | None
+
+
+@dataclass(frozen=True)
+class PlantFacts:
+    reservoir: str | None
+    """None for a run-of-river plant."""
+    max_flow_m3s: float
+    running_hours: float
+    units: dict[str, UnitFacts]
+
+
+@dataclass(frozen=True)
+class SignalFacts:
+    unit: str
+    plc: str | None
+    """None for a signal that can only be entered by hand."""
+
+
+@dataclass(frozen=True)
+class SiteFacts:
+    name: str
+    timezone: str
+    simulated: bool
+    version: str
+    """Headrace's."""
+    has_grid: bool
+    """Whether there is a dispatch plan to ask for."""
+    reservoirs: dict[str, ReservoirFacts]
+    plants: dict[str, PlantFacts]
+    reaches: tuple[Reach, ...]
+    signals: dict[str, SignalFacts]
+    warnings: list[str]
+
+
+@router.get("/api/v1/site")
+def site_description(service: RunningService, _: Viewer) -> SiteFacts:
+    site = service.site
+    feeding = {pool.plant.name: name for name, pool in site.system.reservoirs.items() if pool.plant}
+    return SiteFacts(
+        name=site.name,
+        timezone=site.timezone.key,
+        simulated=site.file.simulated,
+        version=version("headrace"),
+        has_grid=site.file.grid is not None,
+        reservoirs={name: _reservoir(site, pool, service.today()) for name, pool in site.system.reservoirs.items()},
+        plants={name: _plant(plant, feeding.get(name)) for name, plant in site.system.plants.items()},
+        reaches=site.system.reaches,
+        signals={name: SignalFacts(signal.unit, signal.plc) for name, signal in service.state.signals.items()},
+        warnings=list(site.warnings),
+    )
+
+
+def _reservoir(site: Site, pool: Reservoir, today: date) -> ReservoirFacts:
+    settings = site.file.reservoirs[pool.name]
+    tops_m = pool.zone_tops_m(_MONTH_ENDS).T.tolist()[:-1]
+    return ReservoirFacts(
+        plant=pool.plant.name if pool.plant else None,
+        min_level_m=pool.min_level_m,
+        max_level_m=pool.max_level_m,
+        spill_level_m=pool.spill_level_m,
+        policy=settings.policy,
+        objective=settings.objective,
+        deviation_m=level_limits(pool, settings.alarms, today, None, None).deviation_m,
+        zones=[ZoneFacts(zone.name, top_m) for zone, top_m in zip_longest(pool.zones, tops_m)],
+        rules=[rule.name for rule in pool.rules],
+    )
+
+
+def _plant(plant: Plant, reservoir: str | None) -> PlantFacts:
+    units = {
+        unit.name: UnitFacts(unit.max_flow_m3s, unit.max_power_mw if math.isfinite(unit.max_power_mw) else None)
+        for unit in plant.units
+    }
+    return PlantFacts(reservoir, plant.design_flow_m3s, plant.running_hours, units)

@@ -1,0 +1,36 @@
+"""A level with the waves taken out. Where the pool is to regain its curve in a day, one centimetre is much water."""
+
+from collections import deque
+from itertools import takewhile
+from statistics import fmean, median
+
+WAVE_M = 0.05
+MEMORY_S = 600.0
+LEAP_LASTS_S = 5.0
+_SPACING_S = 0.5
+
+
+class LevelGauge:
+    """Takes a sensor's good readings from one thread, and may be read from another."""
+
+    def __init__(self, leap_m: float) -> None:
+        self._leap_m = leap_m
+        self._recent: deque[tuple[float, float]] = deque(maxlen=round(MEMORY_S / _SPACING_S))
+
+    def add(self, time_s: float, level_m: float) -> None:
+        if not self._recent or not 0 <= time_s - self._recent[-1][0] < _SPACING_S:
+            self._recent.append((time_s, level_m))
+
+    def level_m(self, now_s: float, time_s: float, latest_m: float) -> float:
+        """The mean of the last readings that differ from the latest only by waves.
+
+        So a true change shows at once, except a leap, which may be a spike and must first last a few seconds.
+        """
+        recent = [(at_s, level) for at_s, level in self._recent.copy() if now_s - MEMORY_S <= at_s < time_s]
+        readings = [(time_s, latest_m), *reversed(recent)]
+        older = [level for at_s, level in readings if now_s - at_s >= LEAP_LASTS_S][:3]
+        since_leap = list(takewhile(lambda reading: abs(reading[1] - latest_m) <= self._leap_m, readings))
+        if older and len(since_leap) < len(readings) and now_s - since_leap[-1][0] < LEAP_LASTS_S:
+            return median(older)
+        calm = takewhile(lambda level: abs(level - latest_m) <= WAVE_M, (level for _, level in readings))
+        return latest_m + fmean(level - latest_m for level in calm)

@@ -1,0 +1,70 @@
+"""The health of the whole service at one instant, for the status route, the event stream and the metrics."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from connectors.opcua import LinkState
+from connectors.stores import StoreHealth
+from ops.service.clock import from_ns
+from ops.service.core import Service
+from ops.service.errors import Unavailable
+from ops.service.jobs import JobStatus
+from ops.service.state import Reading
+
+
+@dataclass(frozen=True)
+class LinkStatus:
+    connected: bool
+    since: datetime
+    error: str | None
+    signal_errors: dict[str, str]
+    """Signals that the PLC will not supply, each with the reason."""
+    clock_offset_s: float | None
+    overflows: int
+    """How often the PLC has dropped changes before they were fetched."""
+
+
+@dataclass(frozen=True)
+class AdviceStatus:
+    available: bool
+    time: datetime | None
+    """When it was worked out."""
+    reason: str | None
+    """Why there is none."""
+
+
+@dataclass(frozen=True)
+class Status:
+    site: str
+    simulated: bool
+    time: datetime
+    signals: dict[str, Reading]
+    links: dict[str, LinkStatus]
+    stores: dict[str, StoreHealth]
+    jobs: dict[str, JobStatus]
+    recommendations: dict[str, AdviceStatus]
+
+
+def service_status(service: Service) -> Status:
+    return Status(
+        site=service.site.name,
+        simulated=service.site.file.simulated,
+        time=service.clock(),
+        signals=service.state.readings(),
+        links={name: _link_status(link) for name, link in service.state.links().items()},
+        stores={"telemetry": service.store.health()},
+        jobs={job.name: job for job in service.jobs.statuses()},
+        recommendations={name: _advice_status(service, name) for name in service.site.system.reservoirs},
+    )
+
+
+def _advice_status(service: Service, name: str) -> AdviceStatus:
+    try:
+        return AdviceStatus(True, service.advice.current(name).time, None)
+    except Unavailable as why:
+        return AdviceStatus(False, None, str(why))
+
+
+def _link_status(link: LinkState) -> LinkStatus:
+    since = from_ns(link.since_ns)
+    return LinkStatus(link.connected, since, link.error, dict(link.item_errors), link.clock_offset_s, link.overflows)
