@@ -89,4 +89,4 @@ class GuideCurve:
     def steering(self, situation: Situation) -> Iterable[Steering]:
         reservoir, days = situation.reservoir, situation.days
         guide_mcm = reservoir.geometry.storage_at(self.on(np.append(days[0] - 1, days), situation.day_fraction))
-        return repeat(Steering(guide_mcm, float(reservoir.recovery_days), np.zeros(0), np.zeros(0)))
+        return repeat(Steering(guide_mcm, float(reservoir.recovery_days)))

@@ -18,6 +18,8 @@ import numba.extending
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _KERNELS = Path(__file__).parent
+# The same for all, or numba compiles a part anew for each kind of caller. Passing a Pool costs more than inlining.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True, "forceinline": True}
 
 
 @cache
@@ -47,17 +49,11 @@ def compiled(function: Function) -> Function:
     if root:
         numba.config.CACHE_DIR = str(root / _fingerprint(function.__module__.rpartition(".")[2]))
     try:
-        options = {"cache": bool(root), "nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(cache=bool(root), **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = setting
 
 
 def inner(function: Function) -> Function:
     """A part of a kernel. Called from Python it is the plain function, so formulas also work on numpy's arrays."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy", _nrt=False, forceinline=True)(function))
-
-
-def subroutine(function: Function) -> Function:
-    """As `inner`, but too large to be copied into each of its callers."""
-    return cast(Function, numba.extending.register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(Function, numba.extending.register_jitable(**_OPTIONS)(function))

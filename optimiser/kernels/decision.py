@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from optimiser.kernels.compiler import inner, subroutine
+from optimiser.kernels.compiler import inner
 from optimiser.kernels.layout import (
     BY,
     BY_DATE,
@@ -65,7 +65,7 @@ class Step(NamedTuple):
     energy_mwh: float
 
 
-@subroutine
+@inner
 def operate(
     pool: Pool, calendar: Calendar, t: int, start_mcm: float, inflow_m3s: float, release_m3s: float, turbines_m3s: float
 ) -> Step:
@@ -76,7 +76,7 @@ def operate(
     return Step(end, turbine, spilled, evaporation, seepage, energy)
 
 
-@subroutine
+@inner
 def release_to_reach(
     pool: Pool, calendar: Calendar, t: int, start_mcm: float, end_mcm: float, inflow_m3s: float
 ) -> float:
@@ -84,17 +84,20 @@ def release_to_reach(
     high = outflow_m3s(pool, calendar, t, start_mcm, end_mcm, inflow_m3s)
     if high <= 0 or max(start_mcm, end_mcm) <= pool.spill_mcm or pool.spillway.shape[1] == 0:
         return high
-    low = 0.0
-    for _ in range(36):
-        middle = 0.5 * (low + high)
-        if operate(pool, calendar, t, start_mcm, inflow_m3s, middle, 0.0).end_mcm >= end_mcm:
-            low = middle
-        else:
-            high = middle
-    return low
+    low, release, before, over_before = 0.0, high, math.nan, math.nan
+    for _ in range(60):  # the secant method, kept within a bracket
+        over = operate(pool, calendar, t, start_mcm, inflow_m3s, release, 0.0).end_mcm - end_mcm
+        low, high = (release, high) if over >= 0 else (low, release)
+        if abs(over) <= 1e-12 * pool.spill_mcm or high - low <= 1e-11 * high:
+            break
+        slope = -step_mcm(calendar, t) if math.isnan(before) else (over - over_before) / (release - before)
+        before, over_before, release = release, over, max(release - over / slope, 0.0)
+        if not low <= release <= high or release == before:
+            release = 0.5 * (low + high)
+    return release
 
 
-@subroutine
+@inner
 def release_for_energy(
     pool: Pool, calendar: Calendar, t: int, start_mcm: float, inflow_m3s: float, wanted_mwh: float, turbines_m3s: float
 ) -> float:
@@ -130,7 +133,7 @@ def rule_value(pool: Pool, calendar: Calendar, t: int, row: int, zone: int, leve
     return held(pool.rule_tables[row, 0], pool.rule_tables[row, 1], x)
 
 
-@subroutine
+@inner
 def allowed_range(
     pool: Pool, calendar: Calendar, t: int, start_mcm: float, inflow_m3s: float, previous_m3s: float, limits: Floats
 ) -> Range:

@@ -1,0 +1,75 @@
+"""The backward step of a daily DP: tables of what each release does, and the best of them."""
+
+import math
+
+from optimiser.kernels.choice import OPTIONS, Stakes, gain_mwh, lack_m3s, option_m3s, options_of, place_of
+from optimiser.kernels.compiler import compiled
+from optimiser.kernels.decision import allowed_range, operate
+from optimiser.kernels.layout import Calendar, Pool
+from optimiser.series import Floats, Ints
+
+
+@compiled
+def tabulate(
+    pool: Pool,
+    calendar: Calendar,
+    stakes: Stakes,
+    steps: Ints,
+    inflow_m3s: Floats,
+    storages_mcm: Floats,
+    limits: Floats,
+    gains_mwh: Floats,
+    places: Floats,
+) -> None:
+    """Fill steps x storages x options with the day's gain, and where on the grid it ends (2.5: midway from 2 to 3).
+
+    The day before is not part of the state, so a limit on the release's ramp does not bind here.
+    """
+    for row in range(steps.size):
+        t = steps[row]
+        for n in range(storages_mcm.size):
+            start = storages_mcm[n]
+            allowed = allowed_range(pool, calendar, t, start, inflow_m3s[row], math.nan, limits)
+            net_m3s = inflow_m3s[row] - allowed.withdrawal_m3s
+            options = options_of(pool, calendar, t, start, net_m3s, allowed, stakes)
+            before, gain, place = math.nan, 0.0, 0.0
+            for index in range(OPTIONS):
+                release = option_m3s(options, index)
+                if release != before:
+                    step = operate(pool, calendar, t, start, net_m3s, release, allowed.turbine_capacity_m3s)
+                    lack = lack_m3s(pool, allowed, release, step, limits)
+                    i, along = place_of(storages_mcm, step.end_mcm)
+                    before, gain, place = (
+                        release,
+                        gain_mwh(stakes, calendar.demand_mwh[t], release, step, lack),
+                        i + along,
+                    )
+                gains_mwh[row, n, index], places[row, n, index] = gain, place
+
+
+@compiled
+def best_values(gains_mwh: Floats, places: Floats, end_mwh: Floats, start_mwh: Floats) -> None:
+    """V(S) = max over the options of gain + W(S'), for each class of flow and wetness.
+
+    The tables are flows x storages x options. The values at the day's end and start are flows x wetness x storages.
+    """
+    flows, wetnesses, storages = end_mwh.shape
+    for f in range(flows):
+        for w in range(wetnesses):
+            end = end_mwh[f, w]
+            for n in range(storages):
+                most = -math.inf
+                for index in range(OPTIONS):
+                    place = places[f, n, index]
+                    i = min(int(place), storages - 2)
+                    most = max(most, gains_mwh[f, n, index] + end[i] + (place - i) * (end[i + 1] - end[i]))
+                start_mwh[f, w, n] = most
+
+
+@compiled
+def fading_mean(flow_m3s: Floats, before_m3s: float, memory_days: float, means_m3s: Floats) -> None:
+    """m(t) = m(t - 1) + (Q(t) - m(t - 1)) / memory."""
+    mean = before_m3s
+    for t in range(flow_m3s.size):
+        mean += (flow_m3s[t] - mean) / memory_days
+        means_m3s[t] = mean

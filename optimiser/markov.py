@@ -1,0 +1,179 @@
+"""Daily inflow as a seasonal Markov chain.
+
+The state is a pair of classes: of the day's flow, which shows floods and their recession, and of the catchment's
+wetness, a fading mean of the last season's flow, which shows what snow and ground water are still to give.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimiser.errors import InputError
+from optimiser.kernels.bellman import fading_mean
+from optimiser.series import DailySeries, Days, Floats, Ints, month_index
+
+SEASONS = 72
+"""Six to a month, so that none straddles two months."""
+
+MEMORY_DAYS = 90.0
+_FLOW_EDGES = (0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.993)
+"""The classes narrow towards the floods, which are rare but cause all the spill."""
+_MONTHLY_FLOW_EDGES = (0.1, 0.25, 0.5, 0.75, 0.9)
+_MOST_WETNESS_CLASSES = 5
+_YEARS_A_CLASS = 3
+"""With fewer, a class of wetness would stand for one year, and the chain would expect that year again."""
+
+
+def season_of(days: Days) -> Ints:
+    day_of_month = (days - days.astype("datetime64[M]")).astype(np.int64)
+    return np.asarray(6 * month_index(days) + np.minimum(day_of_month // 5, 5))
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """For each season, the quantiles at the middle and the edges of each class, and the median."""
+
+    quantiles: Floats
+    medians: Floats
+
+    @classmethod
+    def fit(cls, values: Floats, samples: list[Ints], edges: ArrayLike) -> "Classes":
+        bounds = np.concatenate([[0.0], np.asarray(edges), [1.0]])
+        shares = np.append(np.interp(np.arange(0.5, bounds.size - 1, 0.5), np.arange(bounds.size), bounds), 0.5)
+        ordered = (np.sort(values[sample]) for sample in samples)
+        table = np.array([each[np.rint(shares * (each.size - 1)).astype(np.int64)] for each in ordered])
+        return cls(table[:, :-1], table[:, -1])
+
+    @property
+    def count(self) -> int:
+        return int(self.quantiles.shape[1] + 1) // 2
+
+    def place(self, values: Floats, seasons: Ints) -> Floats:
+        """2 in the middle of class 2, and 2.5 at its upper edge. A value that fills several classes is midway."""
+        places, marks = np.empty(values.shape), np.arange(self.quantiles.shape[1]) / 2
+        for season in np.unique(seasons):
+            these, quantiles = seasons == season, self.quantiles[season]
+            from_below = np.interp(values[..., these], quantiles, marks)
+            places[..., these] = (from_below + np.interp(-values[..., these], -quantiles[::-1], marks[::-1])) / 2
+        return places
+
+
+@dataclass(frozen=True, eq=False)
+class InflowChain:
+    """A state's number is its flow class x the number of wetness classes + its wetness class."""
+
+    record: DailySeries
+    monthly: bool
+    flow: Classes
+    wetness: Classes
+    samples: list[list[Ints]]
+    """For each season and class of flow, the days of the record that stand for it."""
+    transitions: Floats
+    """Seasons (for a monthly record, month-ends) x today's state x tomorrow's."""
+
+    def moves(self, days: Days) -> list[Floats]:
+        """For each day, the chance of each state tomorrow from each state today."""
+        if not self.monthly:
+            return [self.transitions[season] for season in season_of(days)]
+        stay, months = np.eye(self.transitions.shape[1]), zip(month_index(days), month_index(days + 1), strict=True)
+        return [stay if today == tomorrow else self.transitions[today] for today, tomorrow in months]
+
+    def class_means(self, daily: Floats) -> Floats:
+        """Seasons x classes of flow: the mean of a quantity that is given for each day of the record."""
+        return np.array([[daily[days].mean() for days in season] for season in self.samples])
+
+    def places(self, days: Days, inflow_m3s: Floats, past_m3s: ArrayLike = ()) -> tuple[Floats, Floats]:
+        """The classes of flow and wetness for traces by days, each from its own day and those before it alone.
+
+        Before `past_m3s` comes the record, if it reaches that day. Before what is known, wetness was normal.
+        """
+        past = np.asarray(past_m3s, dtype=np.float64)
+        recorded = int((days[0] - past.size - np.datetime64(self.record.start)).astype(np.int64))
+        if 0 < recorded <= len(self.record):
+            past = np.append(self.record.values[:recorded], past)
+        normal_m3s = self.wetness.medians[season_of(days[:1] - past.size)[0]]
+        before_m3s = _wetness_m3s(past, normal_m3s)[-1] if past.size else normal_m3s
+        wetness_m3s = np.array([_wetness_m3s(trace, before_m3s) for trace in inflow_m3s])
+        seasons = season_of(days)
+        flow_m3s = _month_so_far_m3s(days, inflow_m3s, past) if self.monthly else inflow_m3s
+        return self.flow.place(flow_m3s, seasons), self.wetness.place(wetness_m3s, seasons)
+
+
+def _wetness_m3s(flow_m3s: Floats, before_m3s: float) -> Floats:
+    means = np.empty(flow_m3s.size)
+    fading_mean(np.array(flow_m3s), float(before_m3s), MEMORY_DAYS, means)
+    return means
+
+
+def _month_so_far_m3s(days: Days, inflow_m3s: Floats, past_m3s: Floats) -> Floats:
+    """The mean of each day and those known before it in its month."""
+    flows = np.hstack([np.tile(past_m3s[-30:], (len(inflow_m3s), 1)), inflow_m3s])
+    index = np.arange(flows.shape[1] - days.size, flows.shape[1])
+    first = np.maximum(index - (days - days.astype("datetime64[M]")).astype(np.int64), 0)
+    sums = np.pad(np.cumsum(flows, axis=1), ((0, 0), (1, 0)))
+    means = (sums[:, index + 1] - sums[:, first]) / (index + 1 - first)
+    return np.where(np.isclose(means, inflow_m3s, rtol=1e-6), inflow_m3s, means)  # rounding must not break ties
+
+
+def _near(periods: Ints, count: int, reach: int) -> list[Ints]:
+    """For each of the year's `count` periods, the places in `periods` that are within `reach` of it."""
+    apart = np.abs(np.arange(count)[:, None] - np.arange(count))
+    return [np.flatnonzero(near[periods]) for near in np.minimum(apart, count - apart) <= reach]
+
+
+def _transitions(states: Ints, samples: list[Ints], flows: int, wetnesses: int) -> Floats:
+    """Counted in each sample, with one more move shared out as over the whole year, so that every row has some."""
+    count = flows * wetnesses
+    moves = np.append(states[:-1] * count + states[1:], count**2)  # the last leads nowhere
+
+    def counted(steps: Ints) -> Floats:
+        return np.bincount(moves[steps], minlength=count**2 + 1)[:-1].reshape(count, count).astype(np.float64)
+
+    yearly = counted(np.arange(states.size))
+    seen = np.flatnonzero(yearly.any(axis=1))
+    flow, wetness = np.divmod(np.arange(count), wetnesses)
+    apart = wetnesses * np.abs(flow[:, None] - flow[seen]) + np.abs(wetness[:, None] - wetness[seen])
+    yearly = yearly[seen[apart.argmin(axis=1)]]  # a state that never came behaves as the nearest that did
+    counts = np.array([counted(steps) for steps in samples]) + yearly / yearly.sum(axis=1, keepdims=True)
+    return np.asarray(counts / counts.sum(axis=2, keepdims=True))
+
+
+def _members(flow_m3s: Floats, classes: Ints, days: Ints, middles_m3s: Floats) -> list[Ints]:
+    """Which of `days` are in each class. A class with none takes the day nearest to its middle."""
+    nearest = days[np.abs(flow_m3s[days] - middles_m3s[:, None]).argmin(axis=1), None]
+    members = (days[classes[days] == index] for index in range(middles_m3s.size))
+    return [own if own.size else other for own, other in zip(members, nearest, strict=True)]
+
+
+def fit_chain(record: DailySeries) -> InflowChain:
+    """Each season learns from the five weeks around it.
+
+    A record of monthly means moves from state to state only as a month ends, and has too few moves for many classes.
+    """
+    if len(record) < 365:
+        raise InputError(
+            f"water values need a year or more of inflow, and {record.start} to {record.end} is {len(record)} days. "
+            "Give a longer record."
+        )
+    flow_m3s, seasons = record.values, season_of(record.days)
+    month_ends = np.diff(seasons // 6, append=-1) != 0
+    monthly = not np.diff(flow_m3s)[~month_ends[:-1]].any()
+    samples = [days for days in _near(seasons // 6, 12, 0) for _ in range(6)] if monthly else _near(seasons, SEASONS, 3)
+    flow = Classes.fit(flow_m3s, samples, _MONTHLY_FLOW_EDGES if monthly else _FLOW_EDGES)
+
+    wetness_m3s = _wetness_m3s(flow_m3s, flow_m3s[:365].mean())
+    wetness_m3s = _wetness_m3s(flow_m3s, float(np.median(wetness_m3s[364::365])))
+    count = np.clip(round(len(record) / 365.25) // (_YEARS_A_CLASS * (3 if monthly else 1)), 1, _MOST_WETNESS_CLASSES)
+    wetness = Classes.fit(wetness_m3s, _near(seasons, SEASONS, 1), np.linspace(0, 1, count + 1)[1:-1])
+
+    classes = np.rint(flow.place(flow_m3s, seasons)).astype(np.int64)
+    states = classes * wetness.count + np.rint(wetness.place(wetness_m3s, seasons)).astype(np.int64)
+    members = [_members(flow_m3s, classes, *each) for each in zip(samples, flow.quantiles[:, ::2], strict=True)]
+    if monthly:
+        transitions = _transitions(
+            states[month_ends], _near(seasons[month_ends] // 6, 12, 1), flow.count, wetness.count
+        )
+    else:
+        transitions = _transitions(states, samples, flow.count, wetness.count)
+    return InflowChain(record, monthly, flow, wetness, members, transitions)

@@ -1,0 +1,213 @@
+"""The one place that gives each reservoir its optimised curve, its water values and its policies."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Literal
+
+from optimiser.curve_trial import TriedCurve, mean_year, tried
+from optimiser.foresight import Foresight, Schedule
+from optimiser.guide_curve import optimise_curve
+from optimiser.kernels.run import Steering
+from optimiser.model.system import System
+from optimiser.network import run_reservoir
+from optimiser.policy import GuideCurve, Policy, Situation
+from optimiser.progress import Progress, silent
+from optimiser.reliable import reliable_curve
+from optimiser.runs import SystemRun
+from optimiser.series import DailySeries
+from optimiser.simulation import simulate
+from optimiser.stochastic import StochasticPolicy, WaterValues, water_values
+from optimiser.worth import Worth, river_worths
+
+Objective = Literal["energy", "firm", "reliable"]
+LivePolicy = Literal["guide", "stochastic"]
+
+
+@dataclass(frozen=True)
+class _Awaited:
+    """A policy that is made only when the flows from above have reached its reservoir."""
+
+    looks_ahead: bool
+    make: Callable[[Situation], Policy]
+
+    def steering(self, situation: Situation) -> Iterable[Steering]:
+        return self.make(situation).steering(situation)
+
+
+@dataclass(eq=False)
+class Plan:
+    """Works out only what is asked for, and remembers it. The same system and curves always give the same answers.
+
+    Each reservoir is fitted to the flows that those above it leave under their own curve or policy.
+    """
+
+    system: System
+    in_force: Mapping[str, GuideCurve]
+    live: Mapping[str, LivePolicy]
+    objectives: Mapping[str, Objective]
+    fit: tuple[date | None, date | None]
+    progress: Progress
+    _situations: dict[str, Situation] = field(default_factory=dict, init=False)
+    _worths: dict[str, Worth] = field(default_factory=dict, init=False)
+    _curves: dict[str, TriedCurve] = field(default_factory=dict, init=False)
+    _values: dict[str, WaterValues] = field(default_factory=dict, init=False)
+
+    def optimised(self, name: str) -> TriedCurve:
+        """The optimiser's proposal, even where a curve is in force."""
+        situation, objective = self.situation(name), self.objectives[name]
+        if name not in self._curves:
+            means_m3s = self.inflow(name).monthly_means()
+            year = optimise_curve(situation.reservoir, means_m3s, "firm" if objective == "firm" else "energy")
+            curve = year.curve
+            if objective == "reliable":
+                seeds = [curve, *([self.in_force[name]] if name in self.in_force else [])]
+                curve = reliable_curve(situation, self.worth(name), seeds, self.progress)
+            done = run_reservoir(situation, curve).trace(0)
+            self._curves[name] = tried(mean_year(curve, done) if objective == "reliable" else year, objective, done)
+        return self._curves[name]
+
+    def curve(self, name: str) -> GuideCurve:
+        """The curve in force, or else the optimised one."""
+        return self.in_force.get(name) or self.optimised(name).curve
+
+    def curve_m(self, name: str) -> tuple[float, ...]:
+        return self.curve(name).levels_m
+
+    def curves(self) -> dict[str, GuideCurve]:
+        return {name: self.curve(name) for name in self.system.reservoirs}
+
+    def water_values(self, name: str) -> WaterValues:
+        situation = self.situation(name)
+        if name not in self._values:
+            self.progress(f"Water values for {name}", 0.0)
+            self._values[name] = water_values(situation, self.worth(name))
+            self.progress(f"Water values for {name}", 1.0)
+        return self._values[name]
+
+    def policies(self, policy: LivePolicy | None = None) -> dict[str, Policy]:
+        """For each reservoir: the policy named, or else its own."""
+        return {name: self._policy(name, policy or self.live[name]) for name in self.system.reservoirs}
+
+    def foresight(
+        self,
+        first: date | None = None,
+        last: date | None = None,
+        start_levels_m: Mapping[str, float] | None = None,
+        rivals: Sequence[Mapping[str, Policy]] = (),
+    ) -> dict[str, Policy]:
+        """Policies for a simulation of exactly this period from these levels. On each river none scores higher.
+
+        The DP has a grid, does not see ramps, and takes a cascade one pool at a time. But whoever knows the inflows
+        can also copy the curve, the stochastic policy or any of `rivals`, and where one of them does better, it does.
+        """
+        first, last = self.period(first, last)
+        levels_m = self.start_levels_m(first, start_levels_m)
+        rivals = [self.policies("guide"), self.policies("stochastic"), *rivals]
+        policies: dict[str, Policy] = {}
+        for name in self.system.reservoirs:
+            if name not in policies:
+                policies |= self._river_foresight(self.system.river_of(name), first, last, levels_m, rivals)
+        return policies
+
+    def period(self, first: date | None, last: date | None) -> tuple[date, date]:
+        """A day that is not given is an end of the record that the reservoirs' rivers share."""
+        record = (
+            self.system.river_of(*self.system.reservoirs) if self.system.reservoirs else self.system
+        ).record_period()
+        return first or record[0], last or record[1]
+
+    def start_levels_m(self, first: date, given_m: Mapping[str, float] | None = None) -> dict[str, float]:
+        """A pool with no level given starts on its curve."""
+        before = first - timedelta(days=1)
+        return {name: curve.level_m(before) for name, curve in self.curves().items()} | dict(given_m or {})
+
+    def worth(self, name: str) -> Worth:
+        if name not in self._worths:
+            river = self.system.river_of(name)
+            self._worths |= river_worths(river, *self._fitted_days(river))
+        return self._worths[name]
+
+    def stored_mwh_per_mcm(self, name: str) -> float:
+        """The one rate at which a run's change in storage is valued."""
+        return self.worth(name).stored_mwh_per_mcm
+
+    def score_mwh(self, done: SystemRun) -> float:
+        """The reservoirs' scores, and the energy of the run-of-river plants."""
+        pools = sum(self.worth(name).score_mwh(each) for name, each in done.reservoirs.items())
+        return pools + sum(float(each.energy_mwh.sum()) for each in done.run_of_river.values())
+
+    def situation(self, name: str) -> Situation:
+        """The reservoir over the days that it is fitted to, with the flows that reach it."""
+        if name not in self._situations:
+            river = self.system.river_of(name)
+            awaited = {each: _Awaited(self.live[each] == "guide", self._arrived) for each in river.reservoirs}
+            simulate(river, awaited, *self._fitted_days(river))
+        return self._situations[name]
+
+    def inflow(self, name: str) -> DailySeries:
+        """All that reaches the reservoir."""
+        situation = self.situation(name)
+        return DailySeries(situation.days[0].item(), situation.inflow_m3s[0])
+
+    def _arrived(self, situation: Situation) -> Policy:
+        name = situation.reservoir.name
+        self._situations[name] = situation
+        return self._policy(name, self.live[name])
+
+    def _fitted_days(self, river: System) -> tuple[date, date]:
+        first, last = river.record_period()
+        return self.fit[0] or first, self.fit[1] or last
+
+    def _policy(self, name: str, policy: LivePolicy) -> Policy:
+        return (
+            StochasticPolicy(self.water_values(name), self.curve(name)) if policy == "stochastic" else self.curve(name)
+        )
+
+    def _river_foresight(
+        self,
+        river: System,
+        first: date,
+        last: date,
+        levels_m: Mapping[str, float],
+        rivals: Sequence[Mapping[str, Policy]],
+    ) -> dict[str, Policy]:
+        starts_m = {name: levels_m[name] for name in river.reservoirs}
+
+        def scored(policies: Mapping[str, Policy]) -> tuple[float, dict[str, Policy]]:
+            own = {name: policies[name] for name in river.reservoirs}
+            done = simulate(river, own, first, last, starts_m)
+            for name, policy in own.items():
+                if isinstance(policy, Foresight):  # so that it is not solved again
+                    own[name] = Schedule(done.reservoirs[name].wished_m3s.copy(), policy.curve)
+            return self.score_mwh(done), own
+
+        knowing = {name: Foresight(self.worth(name), self.curve(name), self.progress) for name in river.reservoirs}
+        tries = [scored(knowing), max(map(scored, rivals), key=lambda each: each[0])]
+        lowest = [name for name in knowing if not any(way.target in knowing for way in river.reaches_below(name))]
+        if tries[1][0] > tries[0][0] and len(lowest) < len(knowing):
+            tries.append(scored(tries[1][1] | {name: knowing[name] for name in lowest}))
+        return max(tries, key=lambda each: each[0])[1]
+
+
+def plan(
+    system: System,
+    curves_m: Mapping[str, Sequence[float] | GuideCurve] | None = None,
+    policy: LivePolicy | Mapping[str, LivePolicy] = "guide",
+    objective: Objective | Mapping[str, Objective] = "reliable",
+    fit: tuple[date | None, date | None] | None = None,
+    progress: Progress | None = None,
+) -> Plan:
+    """`curves_m` are the curves in force. `fit` is the first and last day to learn from: by default, the record's."""
+    names = system.reservoirs
+    return Plan(
+        system,
+        {
+            name: each if isinstance(each, GuideCurve) else GuideCurve(tuple(each))
+            for name, each in (curves_m or {}).items()
+        },
+        {name: policy.get(name, "guide") if isinstance(policy, Mapping) else policy for name in names},
+        {name: objective.get(name, "reliable") if isinstance(objective, Mapping) else objective for name in names},
+        fit or (None, None),
+        progress or silent,
+    )

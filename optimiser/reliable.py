@@ -1,0 +1,93 @@
+"""The guide curve that does best when it is followed, under the rules, through the whole record."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from optimiser.kernels import layout, run
+from optimiser.packing import coarsened
+from optimiser.policy import GuideCurve, Situation
+from optimiser.progress import Progress, silent
+from optimiser.series import Floats, days_in_month, month_index
+from optimiser.simulation import period_starts
+from optimiser.worth import Worth
+
+MONTH_ENDS = np.arange("2001-02", "2002-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
+
+_RAMPS = (layout.FLOW_RISE, layout.FLOW_FALL, layout.LEVEL_RISE, layout.LEVEL_FALL)
+_APART = np.abs((np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6)
+_DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye(12)])
+"""The whole curve, a season of it, one month. Months moved only one at a time would stall on a ridge."""
+
+
+class _Trial:
+    """Follows curves through the record, in days or in thirds of a month, and scores them."""
+
+    def __init__(self, situation: Situation, worth: Worth, daily: bool) -> None:
+        days, calendar = situation.days, situation.calendars[0]
+        starts = np.arange(days.size)
+        if not daily:
+            starts = np.union1d(0, starts[np.isin((days - days.astype("datetime64[M]")).astype(np.int64), (0, 10, 20))])
+            calendar = coarsened(calendar, starts)
+            calendar.rule_values[:, np.isin(situation.pool.rules[:, layout.KIND], _RAMPS)] *= calendar.days[:, None]
+        self._situation, self._worth, self._calendar = situation, worth, calendar
+        self._inflow_m3s = np.add.reduceat(situation.inflow_m3s[0], starts) / calendar.days
+        self._months = period_starts(days[starts], "M")
+        self._recovery_steps = 1 / (1 - (1 - 1 / situation.reservoir.recovery_days) ** float(calendar.days.mean()))
+        ends = np.append(days[starts] - 1, days[-1])
+        self._month = month_index(ends)
+        self._along = (ends - ends.astype("datetime64[M]") + 1).astype(np.int64) / days_in_month(ends)
+        self._figures = np.empty((run.FIGURES, starts.size))
+        self._codes = np.empty((run.CODES, starts.size), dtype=np.int64)
+
+    def __call__(self, levels_m: Floats) -> float:
+        situation, calendar, figures = self._situation, self._calendar, self._figures
+        before_m, geometry = np.roll(levels_m, 1), situation.reservoir.geometry
+        guide_m = before_m[self._month] + self._along * (levels_m - before_m)[self._month]
+        guide_mcm = np.interp(guide_m, geometry.level_m, geometry.storage_mcm)
+        steering, limits = run.Steering(guide_mcm, self._recovery_steps), np.empty(len(situation.pool.rules))
+        run.run_days(
+            situation.pool, calendar, steering, self._inflow_m3s, guide_mcm[0], math.nan, limits, figures, self._codes
+        )
+        score = self._worth.gain_mwh(figures, guide_mcm[0], calendar.demand_mwh, self._months, calendar.days)
+        if self._worth.below[1].any():
+            score += (self._worth.below_mwh(figures[run.RELEASE] + figures[run.SPILL]) * calendar.days).sum()
+        return score
+
+
+def _climb(
+    score: Callable[[Floats], float], levels_m: Floats, low_m: Floats, high_m: Floats, step_m: float, rounds: int
+) -> Floats:
+    """A pattern search. Each direction keeps its own step, which grows where it gains and shrinks where it does not."""
+    best, steps_m = score(levels_m), np.full(len(_DIRECTIONS), step_m)
+    for _ in range(rounds):
+        for index, direction in enumerate(_DIRECTIONS):
+            for step in (steps_m[index], -steps_m[index]):
+                tried_m = np.clip(levels_m + step * direction, low_m, high_m)
+                if (tried_m != levels_m).any() and (tried := score(tried_m)) > best + 1e-9 * abs(best):
+                    levels_m, best, steps_m[index] = tried_m, tried, 1.3 * step
+                    break
+            else:
+                steps_m[index] *= 0.4
+    return levels_m
+
+
+def reliable_curve(
+    situation: Situation, worth: Worth, seeds: Sequence[GuideCurve], progress: Progress = silent
+) -> GuideCurve:
+    """Search in thirds of a month, then in days. It scores no worse on the situation's record than any of `seeds`."""
+    what = f"Guide curve for {situation.reservoir.name}"
+    low_m, high_m = situation.reservoir.guide_bounds_m(MONTH_ENDS)
+    span_m = float((high_m - low_m).max())
+    coarse, daily = _Trial(situation, worth, daily=False), _Trial(situation, worth, daily=True)
+    given = [np.clip(seed.levels_m, low_m, high_m) for seed in seeds]
+    starts = [max(given, key=daily), low_m + 0.75 * (high_m - low_m)]
+    found = []
+    for index, start_m in enumerate(starts):
+        progress(what, index / 4)
+        found.append(_climb(coarse, start_m, low_m, high_m, span_m / 6, rounds=6))
+    progress(what, 0.5)
+    levels_m = _climb(daily, max([*found, starts[0]], key=daily), low_m, high_m, span_m / 25, rounds=3)
+    progress(what, 1.0)
+    return GuideCurve(tuple(levels_m))
