@@ -160,7 +160,7 @@ def _candidates(table: Table, wanted: Wanted, among: Sequence[int], alone: bool)
     usual = _WORDS.get(wanted.quantity, "").split()
     # "flow" does not pick flow_m3s out from beside inflow_m3s, but "inflow" does pick its column.
     general = alone and wanted.name in (wanted.quantity, "level")
-    if named := [] if general else exact or having(wanted.name, *wanted.words):
+    if named := [] if general else exact or having(wanted.name):
         return named
     if named := having(*wanted.words):
         return named

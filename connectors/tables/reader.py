@@ -46,7 +46,7 @@ def read_record(path: Path, wanted: Wanted, options: ReadOptions = _NO_OPTIONS) 
 
 
 def read_records(path: Path, wanted: Sequence[Wanted], options: ReadOptions = _NO_OPTIONS) -> dict[str, Record]:
-    """Dated columns, by their wanted names, on the same times."""
+    """Dated columns, by their wanted names, on the same times. One that is not required may be absent."""
     table = unfolded(_selected(read_table(path, options)))
     timeline = find_timeline(table)
     roles = timeline.roles
@@ -57,6 +57,8 @@ def read_records(path: Path, wanted: Sequence[Wanted], options: ReadOptions = _N
         )
     among = value_columns(table, timeline.columns)
     chosen = _chosen(table, wanted, among)
+    if not chosen:
+        return {}
     parts = [roles[role] for role in ("date", "year", "water_year", "month", "day", "day_of_year") if role in roles]
     for outer in parts[:-1]:
         table = carried_down(table, outer)
@@ -97,8 +99,7 @@ def read_columns(path: Path, wanted: Sequence[Wanted], options: ReadOptions = _N
     table = _selected(read_table(path, options))
     among = value_columns(table)
     chosen = _chosen(table, wanted, among)
-    columns = list(chosen.values())
-    table = _without_notes(table, columns)
+    table = _without_notes(table, list(chosen.values()))
     refuse_mixed_places(table)
     values = {one.name: _plain_column(table, column, one, among, len(wanted) == 1) for one, column in chosen.items()}
     kept = ~np.isnan(list(values.values())).all(axis=0)
@@ -110,7 +111,7 @@ def _without_notes(table: Table, columns: list[int]) -> Table:
     for column in columns:
         for shape, rows in group_by_shape(table.cells(column)).items():
             kept[rows] |= is_value(shape)
-    for column in {0, min(columns)}:
+    for column in {0, min(columns, default=0)}:
         for shape, rows in group_by_shape(table.cells(column)).items():
             kept[rows] &= not is_summary(shape)
     if not kept.any():
@@ -158,8 +159,6 @@ def _chosen(table: Table, wanted: Sequence[Wanted], among: list[int]) -> dict[Wa
         free = [column for column in among if column not in chosen.values()]
         if (column := find_column(table, one, free, len(wanted) == 1)) is not None:
             chosen[one] = column
-    if not chosen:
-        raise table.error(f"there is no column for any of {listed(names)}. The columns are {listed(table.names)}.")
     return chosen
 
 

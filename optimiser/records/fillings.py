@@ -1,5 +1,7 @@
 """Stretches that were made up rather than measured: copies, and straight lines."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -12,7 +14,37 @@ _DOUBT = np.log(1000.0)
 
 def find_copies(periods: Days, values: Floats) -> list[Finding]:
     """Stretches that repeat an earlier one value for value, and vary too much to do so by chance."""
-    width = 4 if is_monthly(periods) else 10
+    stretches = _repeats(values, 4 if is_monthly(periods) else 10)
+    if not is_monthly(periods):
+        copied = np.zeros(values.size, np.bool_)
+        for start, end, _ in stretches:
+            copied[start:end] = True
+        stretches += [month for month in _repeated_months(periods, values) if not copied[month[0] : month[1]].any()]
+    text = "the values repeat those of {} exactly, so one is probably a copy"
+    return [
+        finding("copy", periods, start, end, text.format(span(periods, start - lag, end - lag)))
+        for start, end, lag in sorted(stretches)
+    ]
+
+
+def _repeated_months(days: Days, values: Floats) -> list[tuple[int, int, int]]:
+    """Whole months alike. That they start on the same day of the month is evidence, so they need vary only a little."""
+    seen: dict[bytes, int] = {}
+    found = []
+    starts = np.flatnonzero(days == days.astype("datetime64[M]")).tolist()
+    for start, end in pairwise([*starts, values.size]):
+        month = values[start : start + 28]
+        if month.size == 28 and not np.isnan(month).any() and np.count_nonzero(np.diff(month)) >= 5:
+            lag = start - seen.get(month.tobytes(), start)
+            seen[month.tobytes()] = start
+            if lag:
+                alike = values[start:end] == values[start - lag : end - lag]
+                found.append((start, start + int(np.cumprod(alike).sum()), lag))
+    return found
+
+
+def _repeats(values: Floats, width: int) -> list[tuple[int, int, int]]:
+    """The start, end and lag of each repeat of at least `width` values whose changes are rare enough in this record."""
     if values.size < 2 * width:
         return []
     _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
@@ -27,7 +59,7 @@ def find_copies(periods: Days, values: Floats) -> list[Finding]:
     _, change_codes, change_counts = np.unique(changes.round(9), return_inverse=True, return_counts=True)
     chance = np.maximum(counts[codes], change_counts[change_codes]) / values.size
     surprise = np.where(changes == 0, 0.0, -np.log(chance))
-    findings, done = [], 0
+    found, done = [], 0
     for start in np.flatnonzero((lags >= width) & (np.diff(lags, prepend=0) != 0)).tolist():
         if start < done:
             continue
@@ -35,12 +67,9 @@ def find_copies(periods: Days, values: Floats) -> list[Finding]:
         while end < values.size and values[end] == values[end - lag]:
             end += 1
         done = end - width + 1
-        if surprise[start:end].sum() > 2 * np.log(values.size) + (_DOUBT if width > 4 else _DOUBT / 2) * width / 4:
-            text = (
-                f"the values repeat those of {span(periods, start - lag, end - lag)} exactly, so one is probably a copy"
-            )
-            findings.append(finding("copy", periods, start, end, text))
-    return findings
+        if surprise[start:end].sum() > 2 * np.log(values.size) + _DOUBT * width / 8:
+            found.append((start, end, lag))
+    return found
 
 
 def find_straight_runs(periods: Days, values: Floats, smooth: bool) -> list[Finding]:
