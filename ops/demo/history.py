@@ -45,6 +45,6 @@ def _daily_running(plant: Plant, run: ReservoirRun) -> tuple[Floats, Floats]:
         level_m = run.level_m[days]
         flow_m3s = np.minimum(24 * run.turbine_m3s[days] / hours[days], plant_capacity_m3s(plant, units, level_m))
         names = [unit.name for unit in units]
-        columns = [column for column, unit in enumerate(plant.units) if unit.name in names]
+        columns = np.flatnonzero([unit.name in names for unit in plant.units])
         flows_m3s[np.ix_(days, columns)] = best_loading(plant, units, level_m, flow_m3s).flow_m3s
     return hours, flows_m3s

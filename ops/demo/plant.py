@@ -54,7 +54,7 @@ class SimulatedPlant:
             power_mw = unit_power_mw(unit, head_m, flow_m3s)
             shown[f"{unit.name}.flow"] = self._noise.normal(flow_m3s, _FLOW_NOISE * flow_m3s)
             shown[f"{unit.name}.power"] = self._noise.normal(power_mw, _POWER_NOISE * power_mw)
-            shown[f"{unit.name}.available"] = 1.0 - unit.out_on(self._days[self.day_at(times_s)])
+            shown[f"{unit.name}.available"] = np.where(unit.out_on(self._days[self.day_at(times_s)]), 0.0, 1.0)
         return {signal: np.round(values, 3) for signal, values in shown.items()}
 
     def measure_now(self) -> dict[str, float]:

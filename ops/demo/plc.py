@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 from threading import Event
 
 import numpy as np
@@ -89,14 +89,14 @@ class DemoPlc:
         self._fault = fault
 
     async def _scan(self, server: Server) -> None:
-        plant, now = self._plant, datetime.now(UTC)
+        plant, now = self._plant, ua.DateTime.now(UTC)
         plant.run_until(now.timestamp())
         step_m3s = np.array([unit.max_flow_m3s for unit in plant.plant.units]) * _SCAN_S / _RAMP_S
         plant.flows_m3s = np.clip(self._orders(), plant.flows_m3s - step_m3s, plant.flows_m3s + step_m3s)
         shown = plant.measure_now()
         for point, node in self._nodes.items():
             failed = self._fault == "sensor" and point.signal.endswith(".level")
-            status = ua.StatusCode(StatusCodes.BadSensorFailure if failed else StatusCodes.Good)
+            status = ua.StatusCode(ua.UInt32(StatusCodes.BadSensorFailure if failed else StatusCodes.Good))
             content = _content(point, 0.0 if failed else shown[point.signal])
             value = ua.DataValue(ua.Variant(content), status, SourceTimestamp=now)
             await server.write_attribute_value(node, value)

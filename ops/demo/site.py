@@ -24,7 +24,7 @@ _UNIT = """\
 _TABLES = """
 [alarms]  # far quicker than a real plant's, so that nobody has to wait
 delay_s = 5
-stale_s = 15
+stale_s = 20
 
 [schedule]
 recommend_s = 5
@@ -32,7 +32,7 @@ recommend_s = 5
 [plcs.{plc}]
 url = "opc.tcp://127.0.0.1:{port}"
 namespace = "urn:headrace:demo"
-hold_s = 4
+hold_s = 3
 
 [plcs.{plc}.signals]
 "{reservoir}.level" = "s=Reservoir.Level"
