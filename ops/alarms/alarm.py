@@ -26,6 +26,7 @@ class Kind(StrEnum):
     BACKLOG = "backlog"
     SPOOL = "spool"
     DISK = "disk"
+    STORE = "store"
     JOB = "job"
     NOTICE = "notice"
 

@@ -64,13 +64,15 @@ class Debouncer:
         if finding.step is None:
             self._left = None  # time without data is not time spent clear
             return self._step
-        self._latched = max(finding.step, min(max(self._latched, self._step), finding.kept_step))
+        # A value in the deadband keeps the on delay running. The lack of a value to judge does not.
+        held = max(self._latched, self._step) if finding.inputs else self._step
+        self._latched = max(finding.step, min(held, finding.kept_step))
         # min() restarts a timer that a clock set back has left in the future.
         worse = range(self._step + 1, self._latched + 1)
         self._reached = {step: min(self._reached.get(step, now), now) for step in worse}
         self._left = min(self._left or now, now) if self._latched < self._step else None
         for step, since in self._reached.items():
-            if (now - since).total_seconds() >= self._on_delay_s:
+            if finding.step >= step and (now - since).total_seconds() >= self._on_delay_s:
                 self._step = step
         if self._left and (now - self._left).total_seconds() >= self._off_delay_s:
             self._step, self._left = self._latched, None

@@ -24,6 +24,7 @@ _PRIORITY_BY_STEP = {
     Kind.BACKLOG: (_LOW,),
     Kind.SPOOL: (_MEDIUM, _HIGH),
     Kind.DISK: (_MEDIUM, _HIGH),
+    Kind.STORE: (_LOW,),
     Kind.JOB: (_MEDIUM,),
     Kind.NOTICE: (_LOW,),
 }

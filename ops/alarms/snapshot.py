@@ -52,8 +52,7 @@ class Span:
 @dataclass(frozen=True)
 class RuleLimit:
     name: str
-    is_minimum: bool
-    flow_m3s: float
+    allowed: Span
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,8 @@ class DayRelease:
     """The least and the most that was advised in the day."""
     rules: tuple[RuleLimit, ...] | None = None
     """The rules that applied all day, each at its loosest."""
+    excused: bool = False
+    """An operator overrode the advice that day, or a dispatch plan took its place."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +92,7 @@ class ReleaseView:
     continuous_rules: tuple[str, ...] = ()
     limits_now: tuple[RuleLimit, ...] | None = ()
     """The rules that apply at this level and season."""
+    advised_m3s: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +120,8 @@ class PlanView:
 class LinkView:
     plc: str
     down_s: float | None
-    """How long the link has been down. None while it is up."""
+    """How long the PLC has given no data. None while it gives some."""
+    connected: bool = False
     error: str = ""
     clock_offset_s: float | None = None
 
@@ -133,12 +136,13 @@ class SignalView:
     silent_s: float
     """How long it has had none, counted at most from when its link came up."""
     limit_s: float
+    error: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoreView:
-    waiting_s: float = 0.0
-    """How long samples have waited for the database."""
+    waiting_s: float | None = None
+    """How long the database has been seen to take no samples. None while it takes them."""
     waiting_samples: int = 0
     error: str = ""
     spool_used_pct: float = 0.0
@@ -151,7 +155,7 @@ class StoreView:
 class JobView:
     name: str
     failed: bool | None
-    """None until it has run."""
+    """None until it has run, and while it waits for data."""
     error: str = ""
 
 

@@ -1,12 +1,12 @@
 """The water released on each local day, beside what was advised and what the rules asked."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 
 from ops.alarms.snapshot import DayRelease, RuleLimit, Span
 from ops.service.clock import local_instant
 
-_LONGEST_GAP_S = 1800.0
+_LONGEST_GAP_S = 5400.0
 
 
 @dataclass
@@ -16,6 +16,7 @@ class _Day:
     volume_m3: float = 0.0
     advised: Span | None = None
     rules: tuple[RuleLimit, ...] | None = None
+    excused: bool = False
 
 
 class ReleaseTally:
@@ -40,14 +41,18 @@ class ReleaseTally:
 
     def add_advice(self, time: datetime, release_m3s: float) -> None:
         day = self._day(time)
-        before = day.advised or Span(release_m3s, release_m3s)
-        day.advised = Span(min(before.low_m3s, release_m3s), max(before.high_m3s, release_m3s))
+        advised = Span(release_m3s, release_m3s)
+        day.advised = _covering(advised, day.advised or advised)
+
+    def excuse(self, time: datetime) -> None:
+        self._day(time).excused = True
 
     def add_rules(self, time: datetime, rules: tuple[RuleLimit, ...]) -> None:
         """A rule that lapsed for part of the day, with the pool in another zone, does not bind that day's mean."""
         day = self._day(time)
-        before = {rule.name: rule for rule in (rules if day.rules is None else day.rules)}
-        day.rules = tuple(_looser(rule, before[rule.name]) for rule in rules if rule.name in before)
+        before = {rule.name: rule.allowed for rule in (rules if day.rules is None else day.rules)}
+        lasting = (rule for rule in rules if rule.name in before)
+        day.rules = tuple(RuleLimit(rule.name, _covering(rule.allowed, before[rule.name])) for rule in lasting)
 
     def days(self, now: datetime) -> tuple[DayRelease, ...]:
         """Today, then yesterday."""
@@ -58,7 +63,7 @@ class ReleaseTally:
         day = self._days[when]
         unmeasured_m3 = self._capacity_m3s * max(day.length_s - day.measured_s, 0.0)
         measured = Span(day.volume_m3 / day.length_s, (day.volume_m3 + unmeasured_m3) / day.length_s)
-        return DayRelease(when, measured, day.advised, day.rules)
+        return DayRelease(when, measured, day.advised, day.rules, day.excused)
 
     def _count(self, start: datetime, end: datetime, flow_m3s: float) -> None:
         if end > start:
@@ -78,5 +83,5 @@ class ReleaseTally:
         return self._days[when]
 
 
-def _looser(rule: RuleLimit, other: RuleLimit) -> RuleLimit:
-    return replace(rule, flow_m3s=(min if rule.is_minimum else max)(rule.flow_m3s, other.flow_m3s))
+def _covering(one: Span, other: Span) -> Span:
+    return Span(min(one.low_m3s, other.low_m3s), max(one.high_m3s, other.high_m3s))

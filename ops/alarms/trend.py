@@ -13,37 +13,32 @@ _MEMORY_S = 86_400.0
 _RATE_WINDOW_S = 3 * 3600.0
 _LEAST_RATE_SPAN_S = 3600.0
 _LEAST_RATE_READINGS = 6
-_LONGEST_GAP_S = 1800.0
+_LONGEST_GAP_S = 5400.0
 _FLOW_ERROR = 0.1
 _LONGEST_SPIKE_S = 300.0
 _SPIKE_MEMORY_S = 3600.0
 
 
-class Reading(NamedTuple):
+class GaugeReading(NamedTuple):
     time_s: float
     level_m: float
     outflow_m3s: float | None
     """Everything that leaves the pool. None where that is not known."""
     inflow_m3s: float | None
     """Only a measured inflow: one estimated from the level would agree with any level."""
-    area_km2: float
+    surface_m2: float
 
 
 class GaugeMemory:
     """Takes good readings in order, as often as they come, and keeps one a minute."""
 
-    def __init__(self, spike_m: float) -> None:
-        self._spike_m = spike_m
-        self._recent: deque[Reading] = deque()
-        self._still: deque[Reading] = deque()
+    def __init__(self) -> None:
+        self._recent: deque[GaugeReading] = deque()
+        self._still: deque[GaugeReading] = deque()
         self._changed_s = -np.inf
-        self._settled: Reading | None = None
-        self._away: Reading | None = None
-        self._spike = (-np.inf, 0.0)
         self._trend = LevelTrend()
 
-    def add(self, reading: Reading) -> None:
-        self._watch_for_spike(reading)
+    def add(self, reading: GaugeReading) -> None:
         if self._still and reading.level_m != self._still[-1].level_m:
             self._changed_s = reading.time_s
             self._still = deque([reading])
@@ -58,33 +53,47 @@ class GaugeMemory:
             self._trend = LevelTrend(_rate(self._recent), unchanged_s, demanded_move_m=_demanded_move_m(self._still))
 
     def trend(self, now_s: float) -> LevelTrend:
-        spike_s, spike_m = self._spike
-        recent = now_s - spike_s < _SPIKE_MEMORY_S
-        return replace(self._trend, moved=now_s - self._changed_s < _MEMORY_S, spike_m=spike_m if recent else 0.0)
-
-    def _watch_for_spike(self, reading: Reading) -> None:
-        """A leap that soon comes back is a spike. One that stays is a change of level, which other alarms judge."""
-        if self._away and reading.time_s - self._away.time_s > _LONGEST_SPIKE_S:
-            self._settled = self._away = None
-        if self._settled is None:
-            self._settled = reading
-        leap_m = abs(reading.level_m - self._settled.level_m)
-        if self._away and leap_m < abs(self._away.level_m - self._settled.level_m) / 2:
-            self._spike = (reading.time_s, abs(self._away.level_m - self._settled.level_m))
-            self._away = None
-        if leap_m <= self._spike_m and not self._away:
-            self._settled = reading
-        elif not self._away:
-            self._away = reading
+        """Nothing is known of a gauge that has given no reading lately."""
+        if not self._recent or now_s - self._recent[-1].time_s > _LONGEST_GAP_S:
+            return LevelTrend()
+        return replace(self._trend, moved=now_s - self._changed_s < _MEMORY_S)
 
 
-def _keep(readings: deque[Reading], newest: Reading, window_s: float) -> None:
+class SpikeMemory:
+    """A leap that soon comes back is a spike. One that stays is a change of level, which other alarms judge."""
+
+    def __init__(self, spike_m: float) -> None:
+        self._spike_m = spike_m
+        self._settled_m: float | None = None
+        self._away: tuple[float, float] | None = None
+        self._spike = (-np.inf, 0.0)
+
+    def add(self, time_s: float, level_m: float) -> None:
+        if self._settled_m is None or (self._away and abs(time_s - self._away[0]) > _LONGEST_SPIKE_S):
+            self._settled_m, self._away = level_m, None
+        leap_m = abs(level_m - self._settled_m)
+        if self._away and leap_m < self._away[1] / 2:
+            self._spike, self._away = (time_s, self._away[1]), None
+        if self._away:
+            return
+        if leap_m > self._spike_m:
+            self._away = time_s, leap_m
+        else:
+            self._settled_m = level_m
+
+    def recent_m(self, now_s: float) -> float:
+        """The latest spike's height for an hour after it, so that a burst of them is one alarm."""
+        time_s, height_m = self._spike
+        return height_m if abs(now_s - time_s) < _SPIKE_MEMORY_S else 0.0
+
+
+def _keep(readings: deque[GaugeReading], newest: GaugeReading, window_s: float) -> None:
     readings.append(newest)
     while newest.time_s - readings[0].time_s > window_s:
         readings.popleft()
 
 
-def _rate(readings: deque[Reading]) -> float | None:
+def _rate(readings: deque[GaugeReading]) -> float | None:
     """In m a day, between the medians of the two halves of the window, which waves and spikes hardly move."""
     if len(readings) < _LEAST_RATE_READINGS or readings[-1].time_s - readings[0].time_s < _LEAST_RATE_SPAN_S:
         return None
@@ -94,7 +103,7 @@ def _rate(readings: deque[Reading]) -> float | None:
     return float(rise_m / span_s * 86_400)
 
 
-def _demanded_move_m(still: deque[Reading]) -> float:
+def _demanded_move_m(still: deque[GaugeReading]) -> float:
     """The least swing of level that the flows allow, with every flow taken as up to 10% wrong.
 
     With a measured inflow the swing is that of the running balance. Without one, the inflow is taken as steady and
@@ -102,7 +111,7 @@ def _demanded_move_m(still: deque[Reading]) -> float:
     """
     if len(still) < 3:
         return 0.0
-    time_s, _, outflow_m3s, inflow_m3s, area_km2 = np.array(still, dtype=float).T
+    time_s, _, outflow_m3s, inflow_m3s, surface_m2 = np.array(still, dtype=float).T
     breaks = np.isnan(outflow_m3s[:-1]) | (np.diff(time_s) > _LONGEST_GAP_S)
     first = int(np.flatnonzero(breaks)[-1]) + 1 if breaks.any() else 0
     step_s, outflow_m3s, inflow_m3s = np.diff(time_s[first:]), outflow_m3s[first:-1], inflow_m3s[first:-1]
@@ -112,7 +121,7 @@ def _demanded_move_m(still: deque[Reading]) -> float:
         inflow_m3s = np.average(outflow_m3s, weights=step_s)
     net_m3s, doubt_m3s = inflow_m3s - outflow_m3s, _FLOW_ERROR * np.maximum(inflow_m3s, outflow_m3s)
     swing_m3 = max(_largest_gain((sign * net_m3s - doubt_m3s) * step_s) for sign in (1, -1))
-    return swing_m3 / float(area_km2[-1] * 1e6)
+    return swing_m3 / float(surface_m2[-1])
 
 
 def _largest_gain(volumes_m3: np.ndarray) -> float:

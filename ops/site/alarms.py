@@ -37,15 +37,18 @@ class ReservoirAlarmsSection(Section):
     """Limits for one reservoir. Defaults follow its operating range, from `min_level_m` to `max_level_m`."""
 
     deviation_m: _Metres | None = None
-    """Distance from the guide curve that raises `deviation`. Default: 5% of the operating range, at least 0.1 m."""
+    """Distance from the guide curve that raises `deviation`. Default: 5% of the operating range, and at least 0.1 m
+    and twice the swing that the plant's running hours give the level in a day."""
     large_deviation_m: _Metres | None = None
     """Distance at which `deviation` takes its second step. Default: twice `deviation_m`."""
     deadband_m: _Metres | None = None
     """How far the level must come back inside a limit to clear its alarm. Default: a fifth of `deviation_m`."""
     flood_level_m: float | None = None
-    """Level that raises `flood`. Default: one deadband above `max_level_m`."""
+    """Level that raises `flood`. Default: one deadband above the foot of the flood zone, which is `max_level_m`
+    unless a zone is named flood."""
     low_level_m: float | None = None
-    """Level that raises `minimum_pool`. Default: `min_level_m`."""
+    """Level that raises `minimum_pool`. Default: `min_level_m`, or one deadband under the guide curve when that is
+    lower."""
     level_rate_m_per_day: _Metres | None = None
     """Rise or fall that raises `level_rate`. Default: 10% of the operating range, or 1.5 times the fall with every
     outlet open if that is more."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ops.alarms.alarm import Key, Kind
-from ops.alarms.finding import Finding, above, at_or_below, unknown
+from ops.alarms.finding import Finding, above, at_or_below, undecided, unknown
 from ops.alarms.snapshot import JobView, LinkView, RecipientView, SignalView, Snapshot, StoreView
 from ops.site.alarms import AlarmsSection
 
@@ -15,7 +15,7 @@ _NOTICE_LIMIT_MIN = 15.0
 def data_findings(snapshot: Snapshot, settings: AlarmsSection) -> Iterator[Finding]:
     lost = {plc.plc for plc in snapshot.links if plc.down_s is not None}
     for plc in snapshot.links:
-        yield link(plc, min(settings.delay_s, settings.stale_s), snapshot.signals)
+        yield link(plc, settings, snapshot.signals)
         yield clock(plc, settings.clock_tolerance_s)
     for signal in snapshot.signals:
         # One lost PLC is one alarm: nothing can be said of the signals behind it.
@@ -26,14 +26,16 @@ def data_findings(snapshot: Snapshot, settings: AlarmsSection) -> Iterator[Findi
     yield from map(notice, snapshot.recipients)
 
 
-def link(plc: LinkView, limit_s: float, signals: tuple[SignalView, ...]) -> Finding:
+def link(plc: LinkView, settings: AlarmsSection, signals: tuple[SignalView, ...]) -> Finding:
     key = Key(Kind.LINK, plc.plc)
+    failed = plc.error and not plc.connected  # there is no error until the first attempt to connect has ended
+    limit_s = min(settings.delay_s, settings.stale_s) if failed else settings.stale_s
     if plc.down_s is None:
         return Finding(key, 0)
     if plc.down_s < limit_s:
         return unknown(key)
-    count = sum(signal.plc == plc.plc for signal in signals)
-    return Finding(key, 1, 1, plc.down_s, (limit_s,), {"value": plc.down_s, "error": plc.error, "signals": count})
+    inputs = {"value": plc.down_s, "error": plc.error, "signals": sum(signal.plc == plc.plc for signal in signals)}
+    return Finding(key, 1, 1, plc.down_s, (limit_s,), inputs, "silent" if plc.connected else "")
 
 
 def stale(signal: SignalView) -> Finding:
@@ -42,7 +44,7 @@ def stale(signal: SignalView) -> Finding:
         return Finding(key, 0)
     if signal.silent_s < signal.limit_s:
         return unknown(key)
-    inputs = {"value": signal.silent_s, "plc": signal.plc}
+    inputs = {"value": signal.silent_s, "plc": signal.plc, "error": signal.error}
     return Finding(key, 1, 1, signal.silent_s, (signal.limit_s,), inputs, "" if signal.plc else "manual")
 
 
@@ -55,9 +57,20 @@ def clock(plc: LinkView, limit_s: float) -> Finding:
 
 def store(view: StoreView, settings: AlarmsSection) -> Iterator[Finding]:
     waiting = {"samples": view.waiting_samples, "error": view.error}
-    yield above(Key(Kind.BACKLOG, "store"), view.waiting_s, (settings.backlog_s,), 0, "", **waiting)
+    backlog, limit_s = Key(Kind.BACKLOG, "store"), settings.backlog_s
+    if view.waiting_s is None:
+        yield Finding(backlog, 0)
+    elif view.waiting_s <= limit_s:  # a restart begins the count again, and mends nothing
+        yield undecided(backlog)
+    else:
+        yield above(backlog, view.waiting_s, (limit_s,), 0, "", **waiting)
     yield above(Key(Kind.SPOOL, "store"), view.spool_used_pct, _SPOOL_LIMITS_PCT, _SPOOL_DEADBAND_PCT, "", **waiting)
     yield unwritable("samples", view.write_error)
+    fault = Key(Kind.STORE, "store")
+    if view.waiting_s is not None or view.write_error:  # the error is theirs, and has its own alarm
+        yield undecided(fault)
+    else:
+        yield Finding(fault, 1, 1, inputs={"error": view.error}) if view.error else Finding(fault, 0)
     space, least_mb = Key(Kind.DISK, "space"), settings.min_free_disk_mb
     if view.free_disk_mb is None:
         yield unknown(space)
@@ -74,7 +87,7 @@ def unwritable(what: str, error: str) -> Finding:
 def job(view: JobView) -> Finding:
     key = Key(Kind.JOB, view.name)
     if view.failed is None:
-        return unknown(key)
+        return undecided(key)
     return Finding(key, 1, 1, inputs={"error": view.error}) if view.failed else Finding(key, 0)
 
 

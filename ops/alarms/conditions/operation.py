@@ -5,7 +5,7 @@ local day, and only once no use of the remaining hours could put the day right.
 """
 
 from collections.abc import Iterable, Iterator
-from datetime import date
+from dataclasses import replace
 from math import inf
 
 from ops.alarms.alarm import Key, Kind
@@ -32,10 +32,13 @@ def off_advice(release: ReleaseView, tolerance_pct: float) -> Finding:
     key = Key(Kind.OFF_ADVICE, release.reservoir)
 
     def on(day: DayRelease) -> Finding | None:
+        if day.excused:
+            return Finding(key, 0)
         if day.advised is None:
             return None
         margin_m3s = tolerance_pct / 100 * max(day.advised.high_m3s, release.turbine_capacity_m3s / 2)
-        return _against(key, day.measured, day.advised, margin_m3s, day.day)
+        tolerated = Span(day.advised.low_m3s - margin_m3s, day.advised.high_m3s + margin_m3s)
+        return _against(key, day.measured, day.advised, tolerated, day=day.day, margin_m3s=margin_m3s)
 
     return _latest_verdict(key, release, map(on, release.days))
 
@@ -46,21 +49,25 @@ def daily_rule(release: ReleaseView, name: str) -> Finding:
     def on(day: DayRelease) -> Finding | None:
         if day.rules is None:
             return None
-        return _against(key, day.measured, *_allowed(release, day.rules, name), day.day)
+        allowed = _allowed(day.rules, name)
+        verdict = _against(key, day.measured, allowed, _as_metered(allowed, release), day=day.day)
+        return verdict and _beside_advice(verdict, day.advised)
 
     return _latest_verdict(key, release, map(on, release.days))
 
 
 def continuous_rule(release: ReleaseView, name: str) -> Finding:
-    key = Key(Kind.RULE, release.reservoir, name)
-    if release.release_m3s is None or release.limits_now is None:
+    key, flow_m3s, advised_m3s = Key(Kind.RULE, release.reservoir, name), release.release_m3s, release.advised_m3s
+    if flow_m3s is None or release.limits_now is None:
         return unknown(key)
-    wanted, margin_m3s = _allowed(release, release.limits_now, name)
-    outside_m3s = max(wanted.low_m3s - release.release_m3s, release.release_m3s - wanted.high_m3s)
-    limit, wording = (wanted.low_m3s, "below_now") if wanted.high_m3s == inf else (wanted.high_m3s, "above_now")
-    step, kept_step = outside_m3s > margin_m3s, outside_m3s > (1 - _DEADBAND) * margin_m3s
-    inputs = {"value": release.release_m3s, "margin_m3s": margin_m3s}
-    return Finding(key, int(step), int(kept_step), release.release_m3s, (limit,), inputs, wording)
+    allowed, measured = _allowed(release.limits_now, name), Span(flow_m3s, flow_m3s)
+    verdict = _against(key, measured, allowed, _as_metered(allowed, release, 1 - _DEADBAND))
+    if verdict is None or not verdict.step:
+        return Finding(key, 0)
+    tolerated = _as_metered(allowed, release)
+    step = int(not tolerated.low_m3s <= flow_m3s <= tolerated.high_m3s)
+    verdict = _beside_advice(verdict, None if advised_m3s is None else Span(advised_m3s, advised_m3s))
+    return replace(verdict, step=step, wording=f"{verdict.wording}_now")
 
 
 def off_plan(plan: PlanView, tolerance_pct: float) -> Finding:
@@ -90,26 +97,34 @@ def _latest_verdict(key: Key, release: ReleaseView, verdicts: Iterable[Finding |
     return unknown(key) if release.release_m3s is None and not verdict.step else verdict
 
 
-def _allowed(release: ReleaseView, rules: tuple[RuleLimit, ...], name: str) -> tuple[Span, float]:
-    """What the named rule allows, and the margin left for the flow meters. One that does not apply allows all."""
-    rule = next((rule for rule in rules if rule.name == name), None)
-    if rule is None:
-        return Span(-inf, inf), 0.0
-    margin_m3s = _METER_ERROR * rule.flow_m3s
-    if rule.is_minimum:
-        return Span(rule.flow_m3s, inf), margin_m3s
-    return Span(-inf, rule.flow_m3s), max(margin_m3s, _METER_ZERO * release.turbine_capacity_m3s)
+def _allowed(rules: tuple[RuleLimit, ...], name: str) -> Span:
+    """A rule that does not apply allows all."""
+    return next((rule.allowed for rule in rules if rule.name == name), Span(-inf, inf))
 
 
-def _against(key: Key, measured: Span, wanted: Span, margin_m3s: float, day: date) -> Finding | None:
-    """None while the measured span reaches both inside and outside what is wanted."""
-    least_m3s, most_m3s = wanted.low_m3s - margin_m3s, wanted.high_m3s + margin_m3s
-    if measured.low_m3s > most_m3s:
+def _as_metered(allowed: Span, release: ReleaseView, share: float = 1.0) -> Span:
+    """Widened by that share of what the flow meters may be out."""
+    error, zero_m3s = share * _METER_ERROR, share * _METER_ZERO * release.turbine_capacity_m3s
+    return Span(allowed.low_m3s * (1 - error), allowed.high_m3s + max(error * allowed.high_m3s, zero_m3s))
+
+
+def _beside_advice(verdict: Finding, advised: Span | None) -> Finding:
+    """Where the recommendation could not meet the rule either, the message must not tell the operator to defy it."""
+    if not verdict.step or advised is None:
+        return verdict
+    [limit_m3s] = verdict.limits
+    short_m3s = limit_m3s - advised.low_m3s if verdict.wording == "below" else advised.high_m3s - limit_m3s
+    return replace(verdict, wording="unmet") if short_m3s > _METER_ERROR * limit_m3s else verdict
+
+
+def _against(key: Key, measured: Span, wanted: Span, tolerated: Span, **inputs: object) -> Finding | None:
+    """None while the measured span reaches both inside and outside what is tolerated."""
+    if measured.low_m3s > tolerated.high_m3s:
         value, limit, side = measured.low_m3s, wanted.high_m3s, "above"
-    elif measured.high_m3s < least_m3s:
+    elif measured.high_m3s < tolerated.low_m3s:
         value, limit, side = measured.high_m3s, wanted.low_m3s, "below"
-    elif least_m3s <= measured.low_m3s and measured.high_m3s <= most_m3s:
+    elif tolerated.low_m3s <= measured.low_m3s and measured.high_m3s <= tolerated.high_m3s:
         return Finding(key, 0)
     else:
         return None
-    return Finding(key, 1, 1, value, (limit,), {"value": value, "margin_m3s": margin_m3s, "day": day}, side)
+    return Finding(key, 1, 1, value, (limit,), {"value": value, **inputs}, side)

@@ -1,6 +1,9 @@
+from contextlib import ExitStack
+
 import pytest
 
 from tests.ops.alarms.bench import Bench
+from tests.ops.alarms.lake import Lake
 from tests.servers.notices import webhook  # noqa: F401
 
 
@@ -16,3 +19,10 @@ def bench(tmp_path):
     yield make
     for each in made:
         each.journal.close()
+
+
+@pytest.fixture
+def lake(tmp_path):
+    """Makes one `Lake`."""
+    with ExitStack() as made:
+        yield lambda *arguments, **options: made.enter_context(Lake(tmp_path, *arguments, **options))

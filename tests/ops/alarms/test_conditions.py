@@ -24,7 +24,7 @@ from ops.alarms.snapshot import (
 from tests.ops.alarms.bench import LIMITS, pool
 
 DAY = date(2025, 3, 1)
-FISH, BANKS = RuleLimit("fish", True, 2.0), RuleLimit("banks", False, 8.0)
+FISH, BANKS = RuleLimit("fish", Span(2, math.inf)), RuleLimit("banks", Span(-math.inf, 8))
 
 
 def on_curve(level_m, **more):
@@ -47,12 +47,12 @@ def advised(low_m3s, high_m3s):
     return release(days=(DayRelease(DAY, Span(low_m3s, high_m3s), Span(5, 5)),))
 
 
-def daily(mean_m3s, rule):
-    return release(days=(DayRelease(DAY, Span(mean_m3s, mean_m3s), None, (rule,)),), daily_rules=(rule.name,))
+def daily(mean_m3s, rule, advised=None):
+    return release(days=(DayRelease(DAY, Span(mean_m3s, mean_m3s), advised, (rule,)),), daily_rules=(rule.name,))
 
 
-def always(release_m3s, rule):
-    return release(release_m3s, continuous_rules=(rule.name,), limits_now=(rule,))
+def always(release_m3s, rule, **more):
+    return release(release_m3s, continuous_rules=(rule.name,), limits_now=(rule,), **more)
 
 
 def unit(power_mw, flow_m3s=1.5):
@@ -106,6 +106,8 @@ CASES = [
     ("rule", "high", "at least 8.50 m³/s (maximum 8.00", daily(8.3, BANKS), daily(8.5, BANKS), daily(8, BANKS)),
     ("rule", "high", "“fish”: it is releasing 0.00", always(1.95, FISH), always(0, FISH), always(2, FISH)),
     ("rule", "high", "“banks”: it is releasing 9.00", always(8.3, BANKS), always(9, BANKS), always(8, BANKS)),
+    ("rule", "high", "cannot meet it either", daily(2, FISH), daily(1, FISH, Span(1, 1)), daily(2, FISH)),
+    ("rule", "high", "cannot meet it either", always(2, FISH), always(1, FISH, advised_m3s=1), always(2, FISH)),
     ("off_plan", "medium", "10.0 MW against 12.0 MW planned", plan(10.3), plan(10), plan(12)),  # 10% of 18 MW
     ("unit_shortfall", "low", "(10% short, limit 8%)", unit(5.6), unit(5.4), unit(5.9)),
     ("link", "high", "for 10 min", plc(), plc(down_s=600), plc()),
@@ -117,6 +119,7 @@ CASES = [
     ("spool", "high", "(limit 80%)", store(), store(spool_used_pct=81), store()),
     ("disk", "medium", "400 MB free", store(free_disk_mb=501), store(free_disk_mb=400), store()),
     ("disk", "high", "Cause: disk full", store(), store(write_error="disk full"), store()),
+    ("store", "low", "Cause: refused", store(waiting_s=1, error="down"), store(error="refused"), store()),
     ("job", "medium", "Cause: no {luck}", job(None), job(True), job(False)),
     ("notice", "low", "for 20 min", notices(600), notices(1200), notices(0)),
 ]
@@ -148,6 +151,7 @@ def test_the_cases_cover_every_kind():
         (unit(5.4), unit(None)),
         (plan(0), plan(None)),
         (job(True), job(None)),
+        (store(waiting_s=600), store(waiting_s=0)),
         (advised(7, 9), advised(0, 10)),
         (always(0, FISH), always(None, FISH)),
         (trend(demanded_move_m=0.03), trend()),
@@ -188,3 +192,14 @@ def test_starting_a_unit_is_not_straying_from_the_plan(bench):
     plant = bench(delay_s=60)
     assert plant.see(plan(0)) + plant.see(plan(6), 899) == []
     assert plant.see(plan(6)) == ["raised"]
+
+
+def test_a_unit_that_falls_short_only_as_it_stops_raises_nothing(bench):
+    plant = bench(delay_s=60)
+    assert plant.see(unit(5.0)) + plant.see(unit(0, flow_m3s=0)) + plant.see(unit(0, flow_m3s=0), 6 * 3600) == []
+    assert plant.see(unit(5.0)) + plant.see(unit(6.0), 60) == []
+
+
+def test_one_wave_over_a_limit_raises_nothing_though_the_level_stays_in_the_deadband(bench):
+    plant = bench(delay_s=60)
+    assert plant.see(100.51) + plant.see(100.45) + plant.see(100.45, 3600) == []

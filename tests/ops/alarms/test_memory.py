@@ -2,20 +2,21 @@
 
 import random
 from datetime import UTC, datetime, timedelta
+from math import inf
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from ops.alarms.snapshot import RuleLimit, Span
 from ops.alarms.tally import ReleaseTally
-from ops.alarms.trend import GaugeMemory, Reading
+from ops.alarms.trend import GaugeMemory, GaugeReading, SpikeMemory
 
 
 def trend(hours, level_m, outflow_m3s=lambda hour: 4.0, inflow_m3s=None):
     """Of a 1 km2 pool read every five minutes."""
-    gauge = GaugeMemory(spike_m=0.3)
+    gauge = GaugeMemory()
     for second in range(0, int(hours * 3600) + 1, 300):
-        gauge.add(Reading(second, level_m(second / 3600), outflow_m3s(second / 3600), inflow_m3s, 1.0))
+        gauge.add(GaugeReading(second, level_m(second / 3600), outflow_m3s(second / 3600), inflow_m3s, 1e6))
     return gauge.trend(hours * 3600)
 
 
@@ -47,11 +48,19 @@ def test_a_level_that_moves_at_all_is_not_frozen():
     assert (found.demanded_move_m, found.moved) == (0, True)
 
 
+def spike_m(hours, level_m):
+    spikes = SpikeMemory(spike_m=0.3)
+    for minute in range(hours * 60 + 1):
+        spikes.add(minute * 60, level_m(minute))
+    return spikes.recent_m(hours * 3600)
+
+
 def test_a_leap_is_a_spike_only_if_it_comes_back():
-    assert trend(1, lambda hour: 100 - 2 * (hour == 0.5)).spike_m == 2
-    assert trend(2, lambda hour: 100 - 2 * (hour == 0.5)).spike_m == 0  # forgotten after an hour
-    assert trend(1, lambda hour: 100 - 2 * (hour >= 0.5)).spike_m == 0
-    assert trend(1, lambda hour: 100 - 0.2 * (hour == 0.5)).spike_m == 0
+    assert spike_m(1, lambda minute: 100 - 2 * (minute == 30)) == 2
+    assert spike_m(2, lambda minute: 100 - 2 * (minute == 30)) == 0  # forgotten after an hour
+    assert spike_m(1, lambda minute: 100 - 2 * (minute >= 30)) == 0
+    assert spike_m(1, lambda minute: 100 - 2 * (30 <= minute < 40)) == 0
+    assert spike_m(1, lambda minute: 100 - 0.2 * (minute == 30)) == 0
 
 
 def tally_of(start, hours, flow_m3s, zone=UTC):
@@ -78,7 +87,7 @@ def test_a_day_is_held_to_the_range_of_its_advice_and_the_loosest_of_its_rules()
     tally, noon = ReleaseTally(UTC, 10), datetime(2025, 3, 1, 12, tzinfo=UTC)
     for flow_m3s in 3, 5, 4:
         tally.add_advice(noon, flow_m3s)
-    tally.add_rules(noon, (RuleLimit("fish", True, 2), RuleLimit("banks", False, 8)))
-    tally.add_rules(noon, (RuleLimit("fish", True, 3), RuleLimit("boats", True, 5)))
+    tally.add_rules(noon, (RuleLimit("fish", Span(2, inf)), RuleLimit("banks", Span(-inf, 8))))
+    tally.add_rules(noon, (RuleLimit("fish", Span(3, inf)), RuleLimit("boats", Span(5, inf))))
     [day] = tally.days(noon)
-    assert (day.advised, day.rules) == (Span(3, 5), (RuleLimit("fish", True, 2),))
+    assert (day.advised, day.rules) == (Span(3, 5), (RuleLimit("fish", Span(2, inf)),))

@@ -1,0 +1,67 @@
+"""The alarm engine in the running service: a job that takes a snapshot of the plant, and the courier of notices."""
+
+from contextlib import suppress
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from connectors.samples import Sample
+from ops.alarms.engine import AlarmEngine
+from ops.alarms.notices import Courier
+from ops.alarms.snapshot import RecipientView, Snapshot
+from ops.alarms.watch.data import DataWatch, job_views
+from ops.alarms.watch.level import LevelWatch
+from ops.alarms.watch.plant import plan_views, unit_views
+from ops.alarms.watch.release import ReleaseWatch
+from ops.journal import JournalError
+from ops.service.jobs import Job
+
+if TYPE_CHECKING:
+    from ops.service.core import Service
+
+_PERIOD_S = 1.0
+_HUNG_S = 30.0
+
+
+class LiveAlarms(AlarmEngine):
+    def __init__(self, service: "Service") -> None:
+        site = service.site
+        super().__init__(site.file.alarms, service.journal, service.clock)
+        self._service = service
+        self._data = DataWatch(service.state, site.file.alarms.stale_s, 3600 * site.file.schedule.manual_valid_h)
+        self._levels = {f"{name}.level": LevelWatch(service, pool) for name, pool in site.system.reservoirs.items()}
+        self._releases = [ReleaseWatch(service, pool) for pool in site.system.reservoirs.values()]
+        self._recipients: tuple[RecipientView, ...] = ()
+        self._shown: object = None
+        service.on_samples.append(self._take)
+        service.jobs.add(Job("alarms", self._run, every_s=_PERIOD_S, hung_after_s=_HUNG_S))
+        service.background.append(Courier(self.outbox, service.notifiers, site.name, site.timezone, service.clock))
+
+    def _run(self) -> None:
+        self.evaluate(self._snapshot(self._service.clock()))
+        board = self.board()
+        shown = [(alarm.id, alarm.state, alarm.message) for alarm in board.alarms], board.unknown, board.all_clear
+        if shown != self._shown:
+            self._shown = shown
+            self._service.events.publish("alarms")
+
+    def _snapshot(self, now: datetime) -> Snapshot:
+        service = self._service
+        links, signals = self._data.telemetry(now)
+        with suppress(JournalError):  # the plant is still watched while the journal cannot be read
+            self._recipients = self.outbox.views(now)
+        return Snapshot(
+            reservoirs=tuple(level.view(now) for level in self._levels.values()),
+            releases=tuple(view for release in self._releases if (view := release.view(now))),
+            units=tuple(unit_views(service)),
+            plans=tuple(plan_views(service)),
+            links=links,
+            signals=signals,
+            store=self._data.store(service.store.health(), now),
+            jobs=job_views(service.jobs.statuses()),
+            recipients=self._recipients,
+        )
+
+    def _take(self, batch: list[Sample]) -> None:
+        for sample in batch:
+            if level := self._levels.get(sample.signal):
+                level.take(sample)

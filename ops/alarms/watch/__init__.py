@@ -1,0 +1,1 @@
+"""From the running service to the views of a snapshot."""

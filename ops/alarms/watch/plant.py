@@ -1,0 +1,88 @@
+"""Each unit's power beside what its water should give, and each plant's beside the dispatch plan."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from ops.alarms.snapshot import PlanView, UnitView
+from ops.alarms.watch.meters import has_meter, metered
+from ops.service.state import PlantState
+from optimiser.loading import plant_head_m, unit_power_mw
+from optimiser.model.plant import Plant, RunOfRiver
+from optimiser.model.reservoir import Reservoir
+
+if TYPE_CHECKING:
+    from ops.service.core import Service
+
+
+def unit_views(service: "Service") -> Iterator[UnitView]:
+    """Every flow of a plant must be metered, since they all add to the loss of head."""
+    state = service.state
+    for node, plant in _plants(service):
+        if not all(has_meter(state, f"{unit.name}.flow") for unit in plant.units):
+            continue
+        flows = [metered(state, f"{unit.name}.flow") for unit in plant.units]
+        total_m3s = _total(flows)
+        head_m = None if total_m3s is None else _head_m(state, node, plant, total_m3s)
+        for unit, flow_m3s in zip(plant.units, flows, strict=True):
+            if has_meter(state, f"{unit.name}.power"):
+                expected_mw = None
+                if head_m is not None and flow_m3s is not None:
+                    expected_mw = min(float(unit_power_mw(unit, head_m, flow_m3s)), unit.max_power_mw)
+                yield UnitView(
+                    name=unit.name,
+                    max_flow_m3s=unit.max_flow_m3s,
+                    flow_m3s=flow_m3s,
+                    power_mw=metered(state, f"{unit.name}.power"),
+                    expected_power_mw=expected_mw,
+                )
+
+
+def plan_views(service: "Service") -> Iterator[PlanView]:
+    if service.site.file.grid is None:
+        return
+    for node, plant in _plants(service):
+        signals = [f"{unit.name}.power" for unit in plant.units]
+        if all(has_meter(service.state, signal) for signal in signals):
+            order = service.advice.run_now(plant.name)
+            yield PlanView(
+                plant=plant.name,
+                capacity_mw=_capacity_mw(node, plant),
+                power_mw=_total([metered(service.state, signal) for signal in signals]),
+                planned_mw=None if order is None else sum(unit.power_mw for unit in order.units),
+            )
+
+
+def _plants(service: "Service") -> Iterator[tuple[Reservoir | RunOfRiver, Plant]]:
+    for node in service.site.system.nodes:
+        if isinstance(node, Reservoir | RunOfRiver) and node.plant:
+            yield node, node.plant
+
+
+def _total(values: list[float | None]) -> float | None:
+    known = [max(value, 0.0) for value in values if value is not None]
+    return sum(known) if len(known) == len(values) else None
+
+
+def _head_m(state: PlantState, node: Reservoir | RunOfRiver, plant: Plant, flow_m3s: float) -> float | None:
+    """Water that passes the units by lifts the tailwater. Where it is not known, the highest tailwater is taken."""
+    unknown_m3s = max(plant.tailwater_m.x)
+    if isinstance(node, RunOfRiver):
+        river_m3s = metered(state, f"{node.name}.inflow")
+        other_m3s = unknown_m3s if river_m3s is None else max(river_m3s - flow_m3s, 0.0)
+        return float(plant_head_m(plant, node.headwater_m, flow_m3s, other_m3s))
+    level_m = state.value(f"{node.name}.level")
+    if level_m is None:
+        return None
+    if node.spillway:
+        other_m3s = float(node.spillway.flow_m3s(level_m))
+    else:
+        other_m3s = unknown_m3s if level_m >= node.spill_level_m else 0.0
+    bypass_m3s = metered(state, f"{node.name}.bypass")
+    other_m3s += float(node.bypass_m3s.at(level_m)) if bypass_m3s is None else bypass_m3s
+    return float(plant_head_m(plant, level_m, flow_m3s, other_m3s))
+
+
+def _capacity_mw(node: Reservoir | RunOfRiver, plant: Plant) -> float:
+    level_m = node.max_level_m if isinstance(node, Reservoir) else node.headwater_m
+    head_m = plant_head_m(plant, level_m, plant.design_flow_m3s)
+    return sum(min(float(unit_power_mw(unit, head_m, unit.max_flow_m3s)), unit.max_power_mw) for unit in plant.units)
