@@ -111,6 +111,8 @@ def _without_notes(table: Table, columns: list[int]) -> Table:
     for column in columns:
         for shape, rows in group_by_shape(table.cells(column)).items():
             kept[rows] |= is_value(shape)
+    for at in np.flatnonzero(~kept[: kept.size - kept[::-1].argmax()]).tolist():
+        kept[at] = any(is_value(cell.strip()) for cell in table.rows[at])  # a mistyped value is not a note
     for column in {0, min(columns, default=0)}:
         for shape, rows in group_by_shape(table.cells(column)).items():
             kept[rows] &= not is_summary(shape)

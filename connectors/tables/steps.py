@@ -42,6 +42,7 @@ def timing_of(table: Table, stamps: Stamps, readings: bool) -> Timing:
     if not (seconds % DAY_S).any():  # plain dates are the site's, in whatever zone a program stamped them
         return Timing(_calendar_step(times, readings), times)
     times, utc = _localised(table, stamps)
+    seconds = seconds if utc is None else distinct(utc.astype(np.int64))
     if distinct(times.astype(np.int64) // DAY_S).size == seconds.size:
         return Timing(_calendar_step(times, readings), times)
     gaps_s = np.diff(seconds)

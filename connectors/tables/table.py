@@ -11,7 +11,7 @@ from typing import SupportsIndex
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.tables.cells import Ints, is_missing, month_named
+from connectors.tables.cells import Ints, fold, is_missing, month_named
 from connectors.tables.errors import TableError, listed, quoted
 from connectors.tables.numbers import is_number
 from connectors.tables.options import ReadOptions
@@ -20,6 +20,7 @@ from connectors.tables.spellings import is_date
 from connectors.units import find_unit
 
 _SEARCHED_ROWS = 400
+_ABOUT_TIME = re.compile(r"date|time|year|month|day|ann|mois|jour")
 _USGS_PARAMETERS = {
     "00010": "water temperature (degC)",
     "00045": "precipitation (in)",
@@ -127,17 +128,23 @@ def _first_row(top: list[Row], key: int) -> tuple[int, int | None]:
             keyed.append(at)
             if len(keyed) > 3:
                 break
-        elif len(cells) > 1 or (cells and len(row) > 1 and not row[0] and header is None):
-            # A row with a mistyped date is data, and must reach the check of its date.
-            if header is None or not _is_broken_row(row, top[header], key):
-                header = at
-    return (header + 1, header) if header is not None and keyed and header < keyed[0] else (min(keyed, default=0), None)
+        elif _may_be_header(row, label, None if header is None else top[header]):
+            header = at
+    if header is not None and keyed and header < keyed[0]:
+        return header + 1, header
+    return min(keyed, default=0), None
 
 
-def _is_broken_row(row: Row, header: Row, key: int) -> bool:
-    label = row[key] if key < len(row) else ""
-    numbers = any(map(is_number, _filled(row))) and not any(map(is_value, _filled(header)))
-    return numbers and (bool(re.match(r"\d", label)) or (is_missing(label) and len(_filled(row)) < 4))
+def _may_be_header(row: Row, label: str, earlier: Row | None) -> bool:
+    cells = _filled(row)
+    if len(cells) < 2:  # a title, unless it stands over the values, as a unit or beside an unnamed column of dates
+        return bool(cells) and not row[0] and (earlier is None or _is_units(row))
+    numbers = [cell for cell in cells if is_number(cell)]
+    if not numbers or earlier is None or any(map(is_value, _filled(earlier))) or _ABOUT_TIME.match(fold(label)):
+        return True
+    # Under a header, a row with numbers is data whose date is mistyped, unless they count months or years.
+    counted = sorted(int(cell) for cell in numbers if cell.isdecimal())
+    return len(counted) > 1 and counted == list(range(counted[0], counted[0] + len(counted)))
 
 
 def _is_units(row: Row) -> bool:

@@ -61,8 +61,10 @@ def role_of(name: str) -> str | None:
 
 
 def mostly(cells: list[str], test: Callable[[str], object]) -> bool:
-    cells = [cell for cell in cells if not is_summary(cell)]
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+    """Whether most cells pass, not counting totals and footnotes."""
+    passed = [bool(test(cell)) for cell in cells]
+    failed = [cell for cell, good in zip(cells, passed, strict=True) if not good]
+    return sum(passed) > sum(not is_summary(cell) and (is_value(cell) or " " not in cell) for cell in failed)
 
 
 def find_timeline(table: Table) -> Timeline:
@@ -120,23 +122,31 @@ def _role(table: Table, column: int) -> str | None:
 
 
 def data_rows(table: Table, keys: list[int], values: list[int]) -> Table:
-    """Without notes, totals and repeated headers. A row that has a number is never dropped for a bad date."""
+    """Without notes, totals and repeated headers. Any other row that has a number stays, to have its date checked."""
     keep = np.ones(len(table.rows), np.bool_)
+    heading = [name.casefold() for name in table.names]
+    undated = set()
     for key in keys:
         for shape, rows in group_by_shape(table.cells(key)).items():
             if is_value(shape) or _YEAR.fullmatch(shape):
                 continue
             for at in rows.tolist():
                 row = [cell.strip() for cell in table.rows[at]]
-                numbers = any(is_number(row[column]) for column in values)
                 mistyped = re.match(r"\d+[-/.]\w+[-/.]", row[key]) and len(row[key]) < 26
-                if any(is_summary(row[column]) for column in {0, *keys}) or not (numbers or mistyped):
+                note = not mistyped and not any(is_number(row[column]) for column in values)
+                if (
+                    note
+                    or any(is_summary(row[at]) for at in {0, *keys})
+                    or heading == [cell.casefold() for cell in row]
+                ):
                     keep[at] = False
-                elif [name.casefold() for name in table.names] == [cell.casefold() for cell in row]:
-                    keep[at] = False
-                elif at == len(table.rows) - 1 > 0 and not mistyped and not any(is_value(row[other]) for other in keys):
-                    keep[at] = False
-                    table.warn(f"the last row, line {table.lines[at]}, has no date and was left out.")
+                elif not mistyped and not any(is_value(row[other]) for other in keys):
+                    undated.add(at)
+    for at in np.flatnonzero(keep)[:-4:-1].tolist():  # a total with no label, or a footnote with a number
+        if at not in undated:
+            break
+        keep[at] = False
+        table.warn(f"line {table.lines[at]}, beneath the table, has no date and was left out.")
     if not keep.any():
         raise table.error("there are no rows of data beneath the header.")
     return table.keeping(keep)
