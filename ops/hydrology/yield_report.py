@@ -50,13 +50,11 @@ def _energy(name: str, found: Assessment, power: PowerUnit) -> list[str]:
     if len(expected.years) > 1:
         worst, *_, best = sorted(expected.years, key=lambda year: year.energy_mwh)
         sentences.append(
-            f"The worst year, {worst.year}, gives {figure(worst.energy_mwh)} MWh, and the best, {best.year}, "
-            f"{figure(best.energy_mwh)}."
+            f"A year gives from {figure(worst.energy_mwh)} MWh (in {worst.year}) to {figure(best.energy_mwh)} MWh "
+            f"(in {best.year})."
         )
     firm = f"{power.words(expected.firm_power_mw)} can" if expected.firm_power_mw else "No power can"
-    stopped = f" The river stops the plant for {figure(expected.stopped_pct)}% of the time." * bool(
-        expected.stopped_pct
-    )
+    stopped = f" The river stops the plant for {expected.stopped_pct:.1f}% of the time." * bool(expected.stopped_pct)
     return [*sentences, f"{firm} be counted on for {terms.firm_pct:g}% of the time.{stopped}"]
 
 
@@ -72,7 +70,8 @@ def _water(found: Assessment) -> str:
         "goes to irrigation": water.irrigation_m3s,
     }
     shares = [f"{m3s / water.river_m3s:.0%} {use}" for use, m3s in parts.items() if m3s >= 0.005 * water.river_m3s]
-    return f"Of the river's mean flow of {figure(water.river_m3s)} m3/s, {', '.join(shares)}."
+    listed = " and ".join(filter(None, [", ".join(shares[:-1]), shares[-1]]))
+    return f"Of the river's mean flow of {figure(water.river_m3s)} m3/s, {listed}."
 
 
 def _size(found: Assessment, currency: str) -> str:
@@ -102,6 +101,8 @@ def _money(found: Assessment, currency: str) -> list[str]:
         f"The plant {verdict} the {100 * found.terms.finance.discount_rate:g}% that its owner requires: "
         f"{_returns(found.finance, currency)}."
     ]
+    if (found.finance.payback_years or 0) > found.terms.finance.life_years:
+        sentences[0] += f" That is longer than its life of {found.terms.finance.life_years}."
     if (cover := found.finance.least_debt_cover) is not None and cover < 1:
         sentences.append("There are years in which its earnings do not cover the payment on its debt.")
     if stated := found.stated_finance:

@@ -1,6 +1,7 @@
 """The tables of a run-of-river assessment."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ops.reports.charts import MONTHS
@@ -61,12 +62,12 @@ def yield_tables(found: Assessment, power: PowerUnit, currency: str) -> list[Tab
         Table("Other design flows", sweep, sizes),
         Table(
             "Turbine types that suit",
-            [Column("Units"), Column("Net head (m)", 1), *TURBINE_COLUMNS, energy],
+            [Column("Units"), Column("Net head (m)", 1), *_TURBINE_COLUMNS, energy],
             [
-                (", ".join(row.duty.units), row.duty.net_head_m, *turbine_cells(row.turbine), row.annual_energy_mwh)
+                (", ".join(row.duty.units), row.duty.net_head_m, *_turbine_cells(row.turbine), row.annual_energy_mwh)
                 for row in found.turbines
             ],
-            "Efficiencies are at the shaft. The energy is the whole plant's, with these units on the type's default curve.",
+            "Efficiencies are at the shaft. Energy is the whole plant's, with these units on the default curve.",
         ),
         Table(
             "Flow and power by share of the time",
@@ -80,7 +81,7 @@ def yield_tables(found: Assessment, power: PowerUnit, currency: str) -> list[Tab
     return [table for table in tables if table.rows]
 
 
-TURBINE_COLUMNS = (
+_TURBINE_COLUMNS = (
     Column("Type"),
     Column("Speed (rpm)", 0),
     Column("Specific speed", 0),
@@ -89,7 +90,16 @@ TURBINE_COLUMNS = (
 )
 
 
-def turbine_cells(turbine: Turbine) -> tuple[Cell, ...]:
+def turbine_tables(turbines: Sequence[Turbine]) -> list[Table]:
+    curves = [dict(zip(each.load, each.efficiency, strict=True)) for each in turbines]
+    rows = [(pct, *(100 * curve.get(pct / 100, math.nan) for curve in curves)) for pct in range(10, 101, 10)]
+    return [
+        Table("Types that suit", _TURBINE_COLUMNS, [_turbine_cells(each) for each in turbines]),
+        Table("Efficiency at the shaft (%)", [Column("Flow (%)"), *(Column(each.type, 1) for each in turbines)], rows),
+    ]
+
+
+def _turbine_cells(turbine: Turbine) -> tuple[Cell, ...]:
     return turbine.type, turbine.speed_rpm, turbine.specific_speed, 100 * turbine.load[0], 100 * max(turbine.efficiency)
 
 

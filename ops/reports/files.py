@@ -1,6 +1,6 @@
 """Writing a result where the user asked for it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +13,12 @@ def output_format(path: Path, formats: Collection[str]) -> str:
     if ending not in formats:
         raise UserError(f"{path}: the name must end in {' or '.join(f'.{each}' for each in formats)}.")
     return ending
+
+
+def keep_inputs(inputs: Iterable[Path], output: Path | None) -> None:
+    """Refuse to write a result over a file that it was made from."""
+    if output and output.exists() and any(path.exists() and path.samefile(output) for path in inputs):
+        raise UserError(f"{output} is one of the inputs, and would be lost. Write the result to another file.")
 
 
 def write_output(path: Path, content: bytes) -> None:

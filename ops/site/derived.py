@@ -5,8 +5,10 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from connectors.tables import Record
 from connectors.units import Quantity
 from ops.site.monthly import naming
 from ops.site.rainfall import RainfallSource
@@ -16,9 +18,10 @@ from ops.site.tables import TableSource, inflow_of, load_inflow, load_series
 from ops.site.values import by_form
 from ops.site.weather import TwelveDepths, WeatherSource
 from optimiser.errors import InputError
-from optimiser.hydrology.monthly import mean_year
+from optimiser.hydrology.monthly import COMMON_YEAR, mean_year
+from optimiser.hydrology.rating import RatingCurve
 from optimiser.hydrology.ungauged import AnnualBalance, Transposition, annual_runoff_mm, mean_flow_m3s, transposition
-from optimiser.series import DailySeries
+from optimiser.series import DailySeries, days_in_month
 
 __all__ = ["EvaporationSource", "InflowSource", "RatingSection", "evaporation_from", "inflow_from", "rating_from"]
 
@@ -73,7 +76,7 @@ class AnnualBalanceKeys(Section):
         mean_m3s = mean_flow_m3s(self.runoff_mm(), self.area_km2)
         warnings.append(
             f"Low confidence: the mean flow of {mean_m3s:.3g} m3/s comes from yearly rainfall and evaporation alone. "
-            "Even in the regions that it was fitted on, the method is out by 40% or more at one site in three."
+            "Even in the regions that it was fitted on, the method is out by a factor of 1.4 at one site in three."
         )
         return mean_m3s
 
@@ -132,9 +135,7 @@ def inflow_from(source: InflowSource, folder: Path, warnings: list[str], timezon
         return source.estimate(folder, warnings).flow_m3s.daily()
     if isinstance(source, StageSource):
         curve = rating_from(source.rating, folder, warnings)
-        stages = load_series(source.stage, folder, Quantity.LENGTH, timezone, STAGE_WORDS)
-        warnings += curve.range_warnings(stages.values)
-        inflow = inflow_of(replace(stages, values=curve.flows_m3s(stages.values)), source.stage, folder)
+        inflow = inflow_of(rated_flows(source.stage, curve, folder, warnings, timezone), source.stage, folder)
     else:
         inflow = load_inflow(source if isinstance(source, TableSource) else source.donor, folder, timezone)
     warnings += inflow.warnings
@@ -145,10 +146,19 @@ def inflow_from(source: InflowSource, folder: Path, warnings: list[str], timezon
         warnings += scaling.warnings
     elif isinstance(source, AnnualBalanceSource):
         with naming(source.donor.path(folder)):
-            if (donor_m3s := series.monthly_means().mean()) <= 0:
+            if (donor_m3s := float(np.average(series.monthly_means(), weights=days_in_month(COMMON_YEAR)))) <= 0:
                 raise InputError("the record holds no flow, so it has no shape to lend.")
         factor = source.mean_flow_m3s(warnings) / donor_m3s
     return DailySeries(series.start, factor * series.values)
+
+
+def rated_flows(
+    stage: TableSource, curve: RatingCurve, folder: Path, warnings: list[str], timezone: tzinfo | None = None
+) -> Record:
+    """A flow for each reading, with the record's gaps."""
+    stages = load_series(stage, folder, Quantity.LENGTH, timezone, STAGE_WORDS)
+    warnings += curve.range_warnings(stages.values)
+    return replace(stages, quantity=Quantity.FLOW, values=curve.flows_m3s(stages.values))
 
 
 def evaporation_from(source: EvaporationSource, folder: Path, warnings: list[str]) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from connectors.tables import Record, TableError, Wanted
 from connectors.units import Quantity
 from ops.errors import UserError
-from ops.site.tables import TableSource, load_columns, load_records, load_series
+from ops.site.tables import TableSource, load_columns, load_records, load_series, record_findings
 from optimiser.errors import InputError
 from optimiser.hydrology.monthly import COMMON_YEAR, MonthlySeries, monthly_means
 from optimiser.series import Days, Floats, days_in_month
@@ -30,8 +30,13 @@ def load_monthly(
     source: TableSource, folder: Path, quantity: Quantity, warnings: list[str], prefer: Sequence[str] = ()
 ) -> MonthlySeries:
     record = load_series(source, folder, quantity, prefer=prefer)
-    warnings += record.warnings
+    warnings += [*record.warnings, *doubts_about(record, source)]
     return _by_month(record, source.path(folder))
+
+
+def doubts_about(record: Record, source: TableSource) -> list[str]:
+    """What the checks on a record find, but for its gaps, which each method deals with in its own way."""
+    return [f"{source.file}: {each.message}" for each in record_findings(record) if each.kind != "gap"]
 
 
 def load_by_month(
@@ -46,7 +51,8 @@ def load_by_month(
         return COMMON_YEAR, _twelve_rows(source, folder, wanted, warnings)
     series = {name: _by_month(record, source.path(folder)) for name, record in records.items()}
     warnings += next(iter(records.values())).warnings
-    return next(iter(series.values())).months, {name: each.values for name, each in series.items()}
+    months = next(iter(series.values())).months
+    return months, {name: each.on(months) for name, each in series.items()}
 
 
 def load_pairs(source: TableSource, folder: Path, x: Wanted, y: Wanted, warnings: list[str]) -> tuple[Floats, Floats]:
@@ -69,7 +75,8 @@ def _by_month(record: Record, path: Path) -> MonthlySeries:
         raise UserError(f"{path}: this method needs a value for each day or each month, and the table has one a year.")
     if record.step == "monthly":
         return MonthlySeries(record.periods, record.values)
-    means = monthly_means(record.periods, record.values)
+    with naming(path):
+        means = monthly_means(record.periods, record.values)
     days = days_in_month(means.months) if record.quantity is Quantity.DEPTH else 1
     return MonthlySeries(means.months, means.values * days)
 

@@ -12,6 +12,7 @@ from ops.site.river import OwnInflow
 from ops.site.section import Section
 from ops.site.tables import TableSource
 from ops.site.values import Flow, Level, Lookup, Name, Positive, SeasonalFlow, Tailwater, by_form, seasonal_flow, table
+from optimiser.assessment.turbines import TurbineName, default_unit_curve
 from optimiser.errors import InputError
 from optimiser.model.lookups import Table
 from optimiser.model.plant import Demand, Outage, Plant, RunOfRiver, Unit
@@ -64,10 +65,13 @@ class UnitSection(Section):
     max_flow_m3s: Positive
     """The most that it passes."""
     efficiency: Annotated[
-        Annotated[Fraction, Tag("<number>")] | Annotated[EfficiencyByFlow, Tag("<table>")],
-        by_form("number", "table", cure="a fraction, or { flow_m3s = [...], efficiency = [...] }"),
+        Annotated[Fraction, Tag("<number>")]
+        | Annotated[EfficiencyByFlow, Tag("<table>")]
+        | Annotated[TurbineName, Tag("<text>")],
+        by_form("number", "table", "text", cure="a fraction, or { flow_m3s = [...], efficiency = [...] }"),
     ]
-    """Water to wire, as a fraction, or as a curve against the unit's flow."""
+    """Water to wire, as a fraction, or as a curve against the unit's flow. A run-of-river unit may name its type
+    instead, for that type's default curve and least flow."""
     min_flow_m3s: Flow = 0.0
     """The least that it runs on. With storage behind it, a smaller daily flow is passed in fewer hours."""
     max_power_mw: Positive | None = None
@@ -85,14 +89,23 @@ class UnitSection(Section):
     min_down_hours: int = Field(default=1, ge=1, le=168)
     """Once stopped, it rests for at least this long."""
 
-    def built(self, name: str) -> Unit:
-        efficiency = self.efficiency.built() if isinstance(self.efficiency, Lookup) else Table.constant(self.efficiency)
+    def _curve(self, head_m: float | None) -> Table:
+        if not isinstance(self.efficiency, str):
+            return self.efficiency.built() if isinstance(self.efficiency, Lookup) else Table.constant(self.efficiency)
+        if head_m is None:
+            raise InputError("only a run-of-river unit takes a type's default curve. Give its efficiency")
+        return default_unit_curve(self.efficiency, head_m - self.head_loss_k * self.max_flow_m3s**2, self.max_flow_m3s)
+
+    def built(self, name: str, head_m: float | None = None) -> Unit:
+        """`head_m` is a run-of-river plant's net head at full flow."""
         try:
+            efficiency = self._curve(head_m)
+            by_type = isinstance(self.efficiency, str) and "min_flow_m3s" not in self.model_fields_set
             return Unit(
                 name=name,
                 max_flow_m3s=self.max_flow_m3s,
                 efficiency=efficiency,
-                min_flow_m3s=self.min_flow_m3s,
+                min_flow_m3s=efficiency.x[0] if by_type else self.min_flow_m3s,
                 max_power_mw=self.max_power_mw or math.inf,
                 head_loss_k=self.head_loss_k,
                 rough_zones_m3s=self.rough_zones_m3s,
@@ -180,12 +193,15 @@ class PlantSection(AssessmentKeys):
         return self
 
     def built(self, name: str) -> Plant:
-        units = tuple(unit.built(unit_name) for unit_name, unit in self.units.items())
-        max_flow_m3s = self.max_flow_m3s or math.inf
+        max_flow_m3s, tailwater = self.max_flow_m3s or math.inf, table(self.tailwater_m)
+        full_m3s = min(max_flow_m3s, sum(unit.max_flow_m3s for unit in self.units.values()))
         conduits = [Conduit(**dict(conduit)) for conduit in self.conduits]
-        loss_k = self.head_loss_k or head_loss_k(conduits, min(max_flow_m3s, sum(unit.max_flow_m3s for unit in units)))
+        loss_k = self.head_loss_k or head_loss_k(conduits, full_m3s)
+        lost_m = float(tailwater.at(full_m3s)) + loss_k * full_m3s**2
+        head_m = None if self.headwater_m is None else self.headwater_m - lost_m
+        units = tuple(unit.built(unit_name, head_m) for unit_name, unit in self.units.items())
         demand = Demand(self.demand.annual_gwh, self.demand.share_pct) if self.demand else None
-        return Plant(name, units, table(self.tailwater_m), float(loss_k), max_flow_m3s, self.running_hours, demand)
+        return Plant(name, units, tailwater, float(loss_k), max_flow_m3s, self.running_hours, demand)
 
     def on_its_river(self, plant: Plant, headwater_m: float, inflow: DailySeries | None) -> RunOfRiver:
         environmental, irrigation = seasonal_flow(self.environmental_flow_m3s), seasonal_flow(self.irrigation_m3s)

@@ -12,7 +12,7 @@ from optimiser.series import DailySeries, Days, Floats, days_from, days_in_month
 
 RiverFlow = DailySeries | DurationCurve
 
-EXCEEDED_PCT = tuple(range(5, 100, 5))
+EXCEEDED_PCT = tuple(range(0, 101, 5))
 
 
 @dataclass(frozen=True)

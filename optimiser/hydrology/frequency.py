@@ -10,11 +10,20 @@ import numpy as np
 from scipy.special import gamma, ndtri
 
 from optimiser.errors import InputError
-from optimiser.series import Floats
+from optimiser.hydrology.monthly import WHOLE_YEAR_SHARE, water_year, whole_years
+from optimiser.series import Days, Floats
 
 LEAST_YEARS = 5
 SHORT_RECORD_YEARS = 20
 RESAMPLES = 4000
+
+
+def yearly_maxima(times: Days, values: Floats, start_month: int = 1) -> tuple[Floats, list[int]]:
+    """The greatest value of each year that is nearly whole, and the years that are not."""
+    times, values = times[np.isfinite(values)], values[np.isfinite(values)]
+    year_of = water_year(times, start_month)
+    whole = whole_years(np.unique(times.astype("datetime64[D]")), start_month, WHOLE_YEAR_SHARE)
+    return np.array([values[year_of == year].max() for year in whole]), np.setdiff1d(year_of, whole).tolist()
 
 
 def l_moments(ordered: Floats) -> tuple[Floats, Floats, Floats]:
@@ -97,6 +106,9 @@ class DesignValue:
     value: float
     lower: float
     upper: float
+
+    def times(self, factor: float) -> "DesignValue":
+        return DesignValue(self.return_period_years, factor * self.value, factor * self.lower, factor * self.upper)
 
 
 @dataclass(frozen=True)

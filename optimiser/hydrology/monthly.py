@@ -10,6 +10,7 @@ from optimiser.series import DailySeries, Days, Floats, Ints, days_in_month, mon
 COMMON_YEAR: Days = np.datetime64("2001-01") + np.arange(12)
 """The months of a year of 365 days, on which a table of twelve monthly means is worked."""
 MOST_MISSING_DAYS = 3
+WHOLE_YEAR_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +31,17 @@ class MonthlySeries:
 
 
 def monthly_means(days: Days, values: Floats) -> MonthlySeries:
-    """A month that lacks more than `MOST_MISSING_DAYS` has no mean."""
+    """A month that lacks more than `MOST_MISSING_DAYS` has no mean, and is left out if it is at either end."""
     months, known = days.astype("datetime64[M]"), np.isfinite(values)
     offsets = (months - months[0]).astype(np.int64)
     counts = np.bincount(offsets, known)
     every = months[0] + np.arange(counts.size)
     enough = counts >= days_in_month(every) - MOST_MISSING_DAYS
-    return MonthlySeries(every, np.bincount(offsets, np.nan_to_num(values)) / np.where(enough, counts, np.nan))
+    if not enough.any():
+        raise InputError(f"every month lacks more than {MOST_MISSING_DAYS} days. Give a value for each day or month.")
+    means = np.bincount(offsets, np.nan_to_num(values)) / np.where(enough, counts, np.nan)
+    kept = slice(enough.argmax(), enough.size - enough[::-1].argmax())
+    return MonthlySeries(every[kept], means[kept])
 
 
 def water_year(days: Days, start_month: int = 1) -> Ints:

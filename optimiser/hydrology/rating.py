@@ -13,6 +13,7 @@ RatingForm = Literal["power", "quadratic"]
 
 LEAST_GAUGINGS = 5
 WIDE_SCATTER_PCT = 20
+USUAL_EXPONENTS = (1.0, 3.5)
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class RatingCurve:
         below, above = np.sum(stages_m < self.min_stage_m), np.sum(stages_m > self.max_stage_m)
         if not below + above:
             return ()
-        return (f"{below} stages are below and {above} above {self._range}: their flows are extrapolated.",)
+        return (f"Of the stages, {below} lie below and {above} above {self._range}: their flows are extrapolated.",)
 
     @property
     def equation(self) -> str:
@@ -94,6 +95,11 @@ def fit_rating(stages_m: Floats, flows_m3s: Floats, form: RatingForm = "power") 
         warnings.append(
             f"The gaugings scatter by {scatter_pct:.0f}% about the rating curve, so flows read from it are as rough. "
             "The bed may be shifting: gauge again, and leave out gaugings from before a flood."
+        )
+    if form == "power" and not USUAL_EXPONENTS[0] <= b <= USUAL_EXPONENTS[1]:
+        warnings.append(
+            f"The rating's exponent of {b:.2g} is unlike that of a weir or a channel. Do not use the curve beyond its "
+            "range, and compare the quadratic form."
         )
     return RatingFit(curve, stages_m.size, scatter_pct, tuple(warnings))
 

@@ -3,15 +3,34 @@
 import math
 from dataclasses import dataclass
 
+from optimiser.errors import InputError
+
 SMALL_CATCHMENT_KM2 = 25
 
 
 @dataclass(frozen=True)
-class RationalFlood:
+class SmallCatchment:
+    """`concentration_h` is the time that water takes from its far end."""
+
+    area_km2: float
+    runoff_coefficient: float
     concentration_h: float
-    intensity_mm_h: float
-    peak_m3s: float
-    warnings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        if not 0 < self.runoff_coefficient <= 1:
+            raise InputError("the runoff coefficient is the share of the rain that runs off: give one up to 1.")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        warnings = []
+        if self.area_km2 > SMALL_CATCHMENT_KM2:
+            warnings.append(
+                f"The rational formula takes the rain as even over the catchment. Above about {SMALL_CATCHMENT_KM2} "
+                "km2 that overstates the peak."
+            )
+        if not 1 / 6 <= self.concentration_h <= 24:
+            warnings.append("Mononobe's intensity is extrapolated for a storm under 10 minutes or over 24 hours.")
+        return tuple(warnings)
 
 
 def kirpich_concentration_h(length_km: float, fall_m: float) -> float:
@@ -25,18 +44,7 @@ def mononobe_intensity_mm_h(daily_rainfall_mm: float, duration_h: float) -> floa
     return daily_rainfall_mm / 24 * math.pow(24 / duration_h, 2 / 3)
 
 
-def rational_flood(
-    daily_rainfall_mm: float, area_km2: float, runoff_coefficient: float, concentration_h: float
-) -> RationalFlood:
+def rational_peak_m3s(daily_rainfall_mm: float, catchment: SmallCatchment) -> float:
     """Q = C i A / 3.6, for a storm that lasts the time of concentration."""
-    intensity_mm_h = mononobe_intensity_mm_h(daily_rainfall_mm, concentration_h)
-    warnings = []
-    if area_km2 > SMALL_CATCHMENT_KM2:
-        warnings.append(
-            f"The rational formula takes the rain as even over the catchment. Above about {SMALL_CATCHMENT_KM2} km2 "
-            "that overstates the peak."
-        )
-    if not 1 / 6 <= concentration_h <= 24:
-        warnings.append("Mononobe's intensity is extrapolated for a storm under 10 minutes or over 24 hours.")
-    peak_m3s = runoff_coefficient * intensity_mm_h * area_km2 / 3.6
-    return RationalFlood(concentration_h, intensity_mm_h, peak_m3s, tuple(warnings))
+    intensity_mm_h = mononobe_intensity_mm_h(daily_rainfall_mm, catchment.concentration_h)
+    return catchment.runoff_coefficient * intensity_mm_h * catchment.area_km2 / 3.6

@@ -7,12 +7,11 @@ import numpy as np
 
 from optimiser.errors import InputError
 from optimiser.hydrology.duration import flow_for_days_m3s
-from optimiser.hydrology.monthly import water_year, whole_years
+from optimiser.hydrology.monthly import WHOLE_YEAR_SHARE, water_year, whole_years
 from optimiser.series import MCM_PER_M3S_DAY, Days, Floats, days_in_month, month_index
 
 EXCEEDED_PCT = (1, 5, 10, 20, 25, 30, 40, 50, 60, 70, 75, 80, 85, 90, 95, 99)
 DAYS_A_YEAR = (35, 95, 185, 275, 329, 355)
-WHOLE_YEAR_SHARE = 0.9
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from scipy import stats
 from optimiser.errors import InputError
 from optimiser.hydrology import frequency
 from optimiser.hydrology.frequency import analyse_maxima, design_values
-from optimiser.hydrology.rational import kirpich_concentration_h, rational_flood
+from optimiser.hydrology.rational import SmallCatchment, kirpich_concentration_h, rational_peak_m3s
 from tests.published import PUBLISHED, rows
 
 MAXIMA = rows(PUBLISHED / "haouz_rainfall_maxima.csv")
@@ -60,9 +60,9 @@ def test_what_has_no_answer_is_refused(maxima, periods):
 
 
 def test_the_rational_formula():
-    flood = rational_flood(96, 9, 0.5, 3)  # 96 / 24 x (24 / 3)^(2/3) = 16 mm/h
-    assert (flood.intensity_mm_h, flood.peak_m3s, flood.warnings) == (approx(16), approx(0.5 * 16 * 9 / 3.6), ())
-    assert "overstates" in rational_flood(96, 90, 0.5, 3).warnings[0]
+    catchment = SmallCatchment(9, 0.5, 3)  # 96 / 24 x (24 / 3)^(2/3) = 16 mm/h
+    assert (rational_peak_m3s(96, catchment), catchment.warnings) == (approx(0.5 * 16 * 9 / 3.6), ())
+    assert "overstates" in SmallCatchment(90, 0.5, 3).warnings[0]
 
 
 def test_kirpich_agrees_with_its_form_in_feet():

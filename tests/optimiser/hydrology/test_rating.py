@@ -35,6 +35,10 @@ def test_scattered_gaugings_are_warned_of():
     assert "gaugings scatter" in fit_rating(gaugings["stage_m"], gaugings["flow_m3s"]).warnings[0]
 
 
+def test_an_exponent_that_no_channel_has_is_warned_of():
+    assert "exponent of 5 " in fit_rating(STAGES, STAGES**5).warnings[0]
+
+
 def test_a_live_stage_is_warned_of_only_outside_the_range():
     curve = RatingCurve("power", 2, 2, 0.5, 1, 2)
     assert curve(1.5) == (2, None)
@@ -43,7 +47,9 @@ def test_a_live_stage_is_warned_of_only_outside_the_range():
         "The stage of 3.5 m is outside the rating curve's range of 1 to 2 m: its flow is extrapolated.",
     )
     assert curve(0.2)[0] == 0
-    assert curve.range_warnings(np.array([0.2, 1, np.nan, 3, 4]))[0].startswith("1 stages are below and 2 above")
+    assert curve.range_warnings(np.array([0.2, 1, np.nan, 3, 4]))[0].startswith(
+        "Of the stages, 1 lie below and 2 above"
+    )
 
 
 def test_gaugings_that_make_no_curve_are_refused():
