@@ -25,7 +25,7 @@ def backup(
     size = file.stat().st_size
     if as_json:
         return print_json({"file": str(file), "size_bytes": size, **vars(manifest), "warnings": manifest.not_covered})
-    print(f"Saved {' and '.join(manifest.files)} in {file} ({size / 1e6:,.1f} MB).", *manifest.not_covered, sep="\n")
+    print(f"Saved {' and '.join(manifest.files)} in {file} ({size / 1e3:,.0f} kB).", *manifest.not_covered, sep="\n")
 
 
 def restore(
