@@ -15,18 +15,18 @@ from ops.demo.operator import Operator
 from ops.demo.plant import SimulatedPlant
 from ops.demo.plc import DemoPlc
 from ops.demo.scenarios import Scenario
-from ops.demo.site import PLC, RESERVOIR, InfluxTarget, plc_identity, write_site
+from ops.demo.site import PLC, RESERVOIR, plc_identity, write_site
 from ops.demo.year import invent_year
 from ops.errors import UserError
 from ops.service.folder import data_folder, make_data_folder
 from ops.site.load import Site, load_site
-from ops.site.storage import open_store
+from ops.site.storage import InfluxSection, check_influxdb, open_store
 
 _HOST = "127.0.0.1"
 
 
 def run_demo(
-    scenario: Scenario, port: int, folder: Path | None, influx: InfluxTarget | None, say: Callable[[str], object]
+    scenario: Scenario, port: int, folder: Path | None, influx: InfluxSection | None, say: Callable[[str], object]
 ) -> None:
     """Blocks until SIGTERM or SIGINT. Without a `folder`, nothing is left on the disk."""
     with ExitStack() as stack:
@@ -37,6 +37,8 @@ def run_demo(
         folder = folder or Path(stack.enter_context(TemporaryDirectory(prefix="headrace-demo-")))
         write_site(folder, plc_port, influx, datetime.now(UTC))
         site = load_site(folder)
+        if influx:
+            check_influxdb(influx, site.name, folder)
         data_dir = make_data_folder(data_folder(site.path, None))
         say("Simulating the past year. The first run also compiles the engine.")
         plant = store_past(site, data_dir, scenario, datetime.now(UTC))
@@ -67,7 +69,6 @@ def store_past(site: Site, data_dir: Path, scenario: Scenario, now: datetime) ->
     )
     with closing(store):
         store.write(live_through(plant, year.run, now.timestamp()))
-        store.maintain()
-        if (health := store.health()).unwritten or not health.reachable:
+        if (health := store.health()).unwritten:
             raise UserError(f"the demo's history cannot be stored: {health.last_error}")
     return plant

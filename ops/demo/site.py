@@ -3,15 +3,18 @@
 import json
 import os
 import re
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+
+from pydantic import ValidationError
 
 from connectors.opcua import Identity
 from connectors.opcua.certificates import create_identity
 from ops.errors import UserError
 from ops.site.examples import copy_example, example_folder
 from ops.site.plcs import CERTIFICATE_FILE, KEY_FILE
+from ops.site.secrets import Secret
+from ops.site.storage import InfluxSection
 
 RESERVOIR, PLC = "rwegura", "powerhouse"
 TOKEN_VARIABLE = "INFLUXDB_TOKEN"
@@ -39,10 +42,14 @@ hold_s = 3
 """
 
 
-@dataclass(frozen=True)
-class InfluxTarget:
-    url: str
-    database: str
+def influx_section(url: str, database: str) -> InfluxSection:
+    token = Secret(env=TOKEN_VARIABLE) if os.environ.get(TOKEN_VARIABLE) else None
+    try:
+        return InfluxSection(url=url, database=database, token=token)
+    except ValidationError as invalid:
+        mistake = invalid.errors()[0]
+        option = "--influxdb" if mistake["loc"] == ("url",) else "--database"
+        raise UserError(f"{option}: {mistake['msg'].removeprefix('Value error, ')}.") from None
 
 
 def plc_identity(folder: Path) -> Identity:
@@ -50,7 +57,7 @@ def plc_identity(folder: Path) -> Identity:
     return Identity(folder / f"certificates/plcs/{PLC}.der", folder / f"certificates/plcs/{PLC}.key")
 
 
-def write_site(folder: Path, plc_port: int, influx: InfluxTarget | None, now: datetime) -> None:
+def write_site(folder: Path, plc_port: int, influx: InfluxSection | None, now: datetime) -> None:
     """Into a folder that is new or empty, so that simulated data can never mix with a plant's."""
     text = (example_folder(RESERVOIR) / "site.toml").read_text(encoding="utf-8")
     # The name tags the samples in InfluxDB, where an earlier run's year must not mix with this one's.
@@ -61,7 +68,7 @@ def write_site(folder: Path, plc_port: int, influx: InfluxTarget | None, now: da
     if influx:
         url, database = (json.dumps(value, ensure_ascii=False) for value in (influx.url, influx.database))
         text += f"\n[influxdb]\nurl = {url}\ndatabase = {database}\n"
-        text += f'token = {{ env = "{TOKEN_VARIABLE}" }}\n' if os.environ.get(TOKEN_VARIABLE) else ""
+        text += f'token = {{ env = "{TOKEN_VARIABLE}" }}\n' if influx.token else ""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if any(folder.iterdir()):

@@ -22,9 +22,9 @@ def demo(
 ) -> None:
     """Run the service on a simulated Rwegura, behind a real OPC UA server."""
     from ops.demo.run import run_demo
-    from ops.demo.site import InfluxTarget
+    from ops.demo.site import influx_section
 
-    influx = None if influxdb is None else InfluxTarget(influxdb, database)
+    influx = None if influxdb is None else influx_section(influxdb, database)
     run_demo(SCENARIOS[scenario], port, folder, influx, partial(print, flush=True))
 
 
