@@ -91,7 +91,7 @@ class WeatherSource(Section):
 
 def _columns(found: dict[str, Floats]) -> dict[str, Floats]:
     """By their names in `Weather`. A mean stands for both extremes, and measured radiation wins over sunshine."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for most, least, mean, unit in ("tmax", "tmin", "temperature", "c"), ("rh_max", "rh_min", "rh", "pct"):
         if most in found and least in found:
             columns |= {f"{most}_{unit}": found[most], f"{least}_{unit}": found[least]}

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass, replace
 
+from optimiser.assessment.energy import RiverFlow
 from optimiser.assessment.turbines import default_unit_curve
 from optimiser.loading import plant_capacity_m3s, plant_head_m
 from optimiser.model.lookups import Table
-from optimiser.model.plant import RunOfRiver, Unit
+from optimiser.model.plant import RunOfRiver
+from optimiser.series import DailySeries
 
 SIZES = (0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4, 1.6, 1.8, 2.0, 2.5, 3.0)
 """The design flows of a sweep, as multiples of the plant's own."""
@@ -20,23 +22,28 @@ class Duty:
     flow_m3s: float
 
 
-def resized(river: RunOfRiver, size: float) -> RunOfRiver:
-    """Every unit's flow times `size`, with a waterway that loses the same head at the new design flow."""
+def with_river_scaled(river: RunOfRiver, flow: RiverFlow, factor: float) -> tuple[RunOfRiver, RiverFlow]:
+    """The same plant, where the river and every claim on it are `factor` times as large.
 
-    def scaled(unit: Unit) -> Unit:
-        return replace(
-            unit,
-            max_flow_m3s=unit.max_flow_m3s * size,
-            min_flow_m3s=unit.min_flow_m3s * size,
-            max_power_mw=unit.max_power_mw * size,
-            head_loss_k=unit.head_loss_k / size**2,
-            efficiency=Table(tuple(flow * size for flow in unit.efficiency.x), unit.efficiency.y),
-            rough_zones_m3s=tuple((low * size, high * size) for low, high in unit.rough_zones_m3s),
-        )
+    A plant twice the size, losing the same head at full flow, makes twice what this one makes on half the river. So a
+    sweep of sizes can use one table of unit loadings, which is the slow part.
+    """
 
-    plant = river.plant
-    units, loss_k = tuple(map(scaled, plant.units)), plant.head_loss_k / size**2
-    return replace(river, plant=replace(plant, units=units, head_loss_k=loss_k, max_flow_m3s=plant.max_flow_m3s * size))
+    def scaled(values: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(factor * value for value in values)
+
+    plant, environmental, irrigation = river.plant, river.environmental_flow_m3s, river.irrigation_m3s
+    if len(plant.tailwater_m.x) > 1:
+        plant = replace(plant, tailwater_m=Table(scaled(plant.tailwater_m.x), plant.tailwater_m.y))
+    river = replace(
+        river,
+        plant=plant,
+        environmental_flow_m3s=replace(environmental, values=scaled(environmental.values)),
+        irrigation_m3s=replace(irrigation, values=scaled(irrigation.values)),
+    )
+    if isinstance(flow, DailySeries):
+        return river, replace(flow, values=factor * flow.values)
+    return river, replace(flow, flow_m3s=factor * flow.flow_m3s)
 
 
 def duties(river: RunOfRiver) -> tuple[Duty, ...]:

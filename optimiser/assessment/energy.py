@@ -131,6 +131,8 @@ def _strips(river: RunOfRiver, curve: DurationCurve) -> tuple[Days, Floats, Floa
 
 
 def _without_outages(river: RunOfRiver) -> RunOfRiver:
+    if not any(unit.outages for unit in river.plant.units):
+        return river
     units = tuple(replace(unit, outages=()) for unit in river.plant.units)
     return replace(river, plant=replace(river.plant, units=units))
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from optimiser.assessment.alternatives import SIZES, Duty, duties, refitted, resized
+from optimiser.assessment.alternatives import SIZES, Duty, duties, refitted, with_river_scaled
 from optimiser.assessment.energy import RiverFlow, Yield, plant_yield
 from optimiser.assessment.finance import Appraisal, Finance, appraise
 from optimiser.assessment.turbines import Turbine, suitable_turbines
@@ -90,7 +90,7 @@ def assess(river: RunOfRiver, flow: RiverFlow, terms: Terms, curve: DurationCurv
         terms=terms,
         expected=expected,
         duration_curve_energy_mwh=yield_of(river, as_curve).annual_energy_mwh,
-        sweep=tuple(_size(yield_of(resized(river, size)), size, terms) for size in SIZES),
+        sweep=tuple(_size(river, flow, terms, size) for size in SIZES),
         turbines=tuple(turbines),
         finance=appraise(finance, expected.annual_energy_mwh) if finance else None,
         stated_finance=appraise(finance, stated_mwh) if finance and stated_mwh else None,
@@ -98,15 +98,15 @@ def assess(river: RunOfRiver, flow: RiverFlow, terms: Terms, curve: DurationCurv
     )
 
 
-def _size(found: Yield, size: float, terms: Terms) -> Size:
-    npv = None
+def _size(river: RunOfRiver, flow: RiverFlow, terms: Terms, size: float) -> Size:
+    found = plant_yield(*with_river_scaled(river, flow, 1 / size), terms.downtime_pct, terms.firm_pct)
+    energy_mwh, npv = size * found.annual_energy_mwh, None
     if (finance := terms.finance) and terms.cost_exponent:
         dearer = size**terms.cost_exponent
         costs = replace(finance, capital_cost=finance.capital_cost * dearer, annual_cost=finance.annual_cost * dearer)
-        npv = appraise(costs, found.annual_energy_mwh).npv
-    return Size(
-        found.design_flow_m3s, found.capacity_mw, found.annual_energy_mwh, found.firm_power_mw, found.plant_factor, npv
-    )
+        npv = appraise(costs, energy_mwh).npv
+    capacity_mw, firm_mw = size * found.capacity_mw, size * found.firm_power_mw
+    return Size(size * found.design_flow_m3s, capacity_mw, energy_mwh, firm_mw, found.plant_factor, npv)
 
 
 def _record_warnings(record: DailySeries) -> list[str]:

@@ -53,7 +53,7 @@ class DurationCurve:
         position = np.interp(np.asarray(exceeded_pct, dtype=float), self.exceeded_pct, np.arange(self.flow_m3s.size))
         high, low = self.flow_m3s[np.floor(position).astype(int)], self.flow_m3s[np.ceil(position).astype(int)]
         along = position % 1
-        return np.where(low > 0, high * (low / np.maximum(high, 1e-300)) ** along, high * (1 - along))
+        return np.asarray(np.where(low > 0, high * (low / np.maximum(high, 1e-300)) ** along, high * (1 - along)))
 
     def strips(self) -> Floats:
         """Flows that each stand for an equal share of the time, largest first."""

@@ -124,7 +124,7 @@ def heat_law_mm(temperature_c: Floats, normal_c: Floats) -> Floats:
     if index == 0:
         return np.zeros_like(temperature_c)
     exponent = 6.75e-7 * index**3 - 7.71e-5 * index**2 + 1.792e-2 * index + 0.49239
-    return 16 * np.power(10 * np.maximum(temperature_c, 0) / index, exponent)
+    return np.asarray(16 * np.power(10 * np.maximum(temperature_c, 0) / index, exponent))
 
 
 METHODS: dict[str, Callable[[Weather, Station], Floats]] = {

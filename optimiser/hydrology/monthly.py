@@ -46,7 +46,9 @@ def monthly_means(days: Days, values: Floats) -> MonthlySeries:
 
 def water_year(days: Days, start_month: int = 1) -> Ints:
     """The year in which each day's water year starts. `start_month` is 1 for January."""
-    return (days.astype("datetime64[M]") - (start_month - 1)).astype("datetime64[Y]").astype(np.int64) + 1970
+    return np.asarray(
+        (days.astype("datetime64[M]") - (start_month - 1)).astype("datetime64[Y]").astype(np.int64) + 1970
+    )
 
 
 def calendar_means(days: Days, values: Floats) -> Floats:

@@ -42,7 +42,7 @@ class RatingCurve:
         depths_m = np.maximum(stages_m - self.zero_stage_m, 0)
         if self.form == "power":
             return self.a * np.power(depths_m, self.b)
-        return np.maximum(self.a * depths_m**2 + self.b * depths_m, 0)
+        return np.asarray(np.maximum(self.a * depths_m**2 + self.b * depths_m, 0))
 
     def __call__(self, stage_m: float) -> tuple[float, str | None]:
         """The flow at one stage, and a warning if the stage is outside the curve's range."""

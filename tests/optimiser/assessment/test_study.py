@@ -3,12 +3,12 @@ from datetime import date
 import numpy as np
 from pytest import approx
 
-from optimiser.assessment.alternatives import Duty, duties, resized
+from optimiser.assessment.alternatives import Duty, duties
+from optimiser.assessment.energy import plant_yield
 from optimiser.assessment.finance import Finance
 from optimiser.assessment.study import Terms, assess
 from optimiser.hydrology.duration import DurationCurve
 from optimiser.model.lookups import Table
-from optimiser.run_of_river import capacity_mw
 from optimiser.series import DailySeries
 from tests.optimiser.rivers import MW_PER_M3S, river, unit
 
@@ -25,10 +25,17 @@ def test_the_sweep_finds_the_size_at_which_another_m3s_just_pays():
     assert max(sweep, key=lambda size: size.npv).design_flow_m3s == approx(1.4)
 
 
-def test_a_resized_plant_keeps_its_head_and_efficiency():
-    plant = river(unit(efficiency=Table((0.2, 1), (0.6, 0.9)), head_loss_k=2, max_power_mw=0.7), head_loss_k=5)
-    assert capacity_mw(resized(plant, 2.5)) == approx(2.5 * capacity_mw(plant))
-    assert duties(resized(plant, 2.5))[0].net_head_m == approx(duties(plant)[0].net_head_m)
+def test_the_sweep_agrees_with_a_plant_built_twice_the_size():
+    site = {"environmental": 0.1, "irrigation": [0.3] * 6 + [0] * 6, "tailwater_m": Table((0, 9), (0, 8))}
+    small = unit("u", 1, Table((0.2, 1), (0.6, 0.9)), min_flow_m3s=0.2, head_loss_k=2, max_power_mw=0.7)
+    large = unit("u", 2, Table((0.4, 2), (0.6, 0.9)), min_flow_m3s=0.4, head_loss_k=0.5, max_power_mw=1.4)
+    record, terms = DailySeries(date(2001, 1, 1), np.random.default_rng(0).lognormal(size=365)), Terms(firm_pct=60)
+    swept = next(
+        size for size in assess(river(small, head_loss_k=4, **site), record, terms).sweep if size.design_flow_m3s == 2
+    )
+    built = plant_yield(river(large, head_loss_k=1, **site), record, firm_pct=60)
+    for figure in ("annual_energy_mwh", "capacity_mw", "firm_power_mw", "plant_factor"):
+        assert getattr(swept, figure) == approx(getattr(built, figure))
 
 
 def test_like_units_share_a_duty():
