@@ -3,6 +3,7 @@
 Every time zone in use is a whole number of quarter hours from UTC, so they serve any site's days. A write only marks
 its quarter stale. Stale quarters are worked out from the raw samples: by each read, until `refresh` has saved them.
 A quarter is sealed when its raw samples expire, and from then on gives way only to samples that cover more of it.
+Quarters that only carry an earlier manual or imported value are saved as one long row, a run, which is never sealed.
 """
 
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ from connectors.stores.tally import (
 
 _COLUMNS = "start_ns, covered_ns, mean, minimum, maximum, first, last, first_ns, last_ns"
 _RANGE = "signal = ? AND start_ns >= ? AND start_ns < ?"
+_RUN = f"(covered_ns >= {QUARTER_NS} AND last_ns < start_ns)"
 _REFRESH_SPAN_NS = 7 * DAY_NS
 _EXPIRE_ROWS = 20_000
 
@@ -51,7 +53,7 @@ def refresh(database: Database, signal: int, before_ns: int) -> bool:
             return False
         span = (signal, oldest_ns, min(oldest_ns + _REFRESH_SPAN_NS, before_ns))
         marks = db.execute(f"SELECT signal, start_ns, writes FROM stale_quarters WHERE {_RANGE}", span).fetchall()
-        fresh = [(*stale, _worked_out(db, signal, *stale)) for stale in _stale_spans(db, *span)]
+        fresh = [(*stale, _in_runs(_worked_out(db, signal, *stale))) for stale in _stale_spans(db, *span)]
     with database.writing() as db:
         for from_ns, until_ns, tallies in fresh:
             _save(db, signal, from_ns, until_ns, tallies)
@@ -80,9 +82,8 @@ def expire(database: Database, signal: int, start_ns: int, before_ns: int) -> in
         stale = db.execute(f"SELECT 1 FROM stale_quarters WHERE {_RANGE}", (signal, min(reached), max(reached) + 1))
         if stale.fetchone():
             return None
-        db.executemany(
-            "UPDATE quarters SET sealed = 1 WHERE signal = ? AND start_ns = ?", [(signal, start) for start in reached]
-        )
+        seal = f"UPDATE quarters SET sealed = 1 WHERE signal = ? AND start_ns = ? AND NOT {_RUN}"
+        db.executemany(seal, [(signal, start) for start in reached])
         db.execute(f"DELETE FROM samples WHERE {live}", (signal, from_ns, until_ns))
         db.execute(
             "UPDATE signals SET expired_before_ns = max(coalesce(expired_before_ns, :time), :time) WHERE id = :id",
@@ -104,7 +105,13 @@ def _stale_spans(db: Connection, signal: int, start_ns: int, end_ns: int) -> lis
 
 def _saved(db: Connection, signal: int, start_ns: int, end_ns: int, only: str = "TRUE") -> Iterator[Tally]:
     query = f"SELECT {_COLUMNS} FROM quarters WHERE {_RANGE} AND {only} ORDER BY start_ns"
-    return (Tally(*row) for row in db.execute(query, (signal, start_ns, end_ns)))
+    for row in db.execute(query, (signal, start_ns - SPARSE_HOLD_NS, end_ns)):
+        from_ns, covered_ns = row[:2]
+        if covered_ns > QUARTER_NS:
+            for quarter_ns in range(max(from_ns, start_ns), min(from_ns + covered_ns, end_ns), QUARTER_NS):
+                yield Tally(quarter_ns, QUARTER_NS, *row[2:])
+        elif from_ns >= start_ns:
+            yield Tally(*row)
 
 
 def _worked_out(db: Connection, signal: int, start_ns: int, end_ns: int) -> list[Tally]:
@@ -117,6 +124,8 @@ def _worked_out(db: Connection, signal: int, start_ns: int, end_ns: int) -> list
 
 
 def _save(db: Connection, signal: int, start_ns: int, end_ns: int, tallies: list[Tally]) -> None:
+    for edge_ns in (start_ns, end_ns):
+        _cut_run(db, signal, edge_ns)
     db.execute(f"DELETE FROM quarters WHERE {_RANGE} AND NOT sealed", (signal, start_ns, end_ns))
     columns = _COLUMNS.split(", ")
     db.executemany(
@@ -124,3 +133,26 @@ def _save(db: Connection, signal: int, start_ns: int, end_ns: int, tallies: list
         f"ON CONFLICT DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in columns[1:])}",
         [(signal, *(getattr(tally, name) for name in columns)) for tally in tallies],
     )
+
+
+def _cut_run(db: Connection, signal: int, at_ns: int) -> None:
+    """Part the run that crosses a time, if there is one."""
+    crossing = (
+        f"signal = :signal AND start_ns BETWEEN :at - {SPARSE_HOLD_NS} AND :at - 1 AND start_ns + covered_ns > :at"
+    )
+    rest = _COLUMNS.replace("start_ns, covered_ns", ":at, start_ns + covered_ns - :at")
+    for statement in (
+        f"INSERT INTO quarters (signal, {_COLUMNS}) SELECT signal, {rest} FROM quarters WHERE {crossing}",
+        f"UPDATE quarters SET covered_ns = :at - start_ns WHERE {crossing}",
+    ):
+        db.execute(statement, {"signal": signal, "at": at_ns})
+
+
+def _in_runs(tallies: list[Tally]) -> list[Tally]:
+    rows: list[Tally] = []
+    for tally in tallies:
+        if rows and tally.covered_ns == QUARTER_NS and tally.last_ns == rows[-1].last_ns < rows[-1].start_ns:
+            rows[-1].covered_ns += QUARTER_NS
+        else:
+            rows.append(tally)
+    return rows

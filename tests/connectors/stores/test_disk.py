@@ -4,11 +4,13 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from datetime import date
 
 import pytest
 
+from connectors.samples import Flag, Sample
 from connectors.stores import StoreError, intake
-from tests.connectors.stores.record import EVER, SECOND, numbered, on_server
+from tests.connectors.stores.record import DAY, EVER, FIRST_DAY, SECOND, START, numbered, on_server
 
 WRITER = """
 import sys
@@ -93,6 +95,19 @@ def test_a_newer_or_foreign_file_is_refused_untouched(opener, tmp_path, change, 
     with pytest.raises(StoreError, match=cause):
         opener()
     assert {file.name: file.read_bytes() for file in path.parent.iterdir()} == {path.name: before}
+
+
+def test_imported_days_take_little_room(opener, tmp_path):
+    store = opener()
+    store.write(Sample("a.inflow", START - n * DAY, n, Flag.IMPORTED) for n in range(1000))
+    store.maintain()
+    assert [(day.mean, day.coverage) for day in store.daily("a.inflow", date(2023, 12, 30), FIRST_DAY)] == [
+        (2, 1),
+        (1, 1),
+        (0, 1),
+    ]
+    store.close()
+    assert (tmp_path / "data/telemetry.sqlite").stat().st_size < 1000 * 500
 
 
 def test_a_damaged_file_is_named(opener, tmp_path):

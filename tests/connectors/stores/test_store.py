@@ -237,11 +237,11 @@ def test_a_clock_that_leaps_ahead_deletes_nothing(open_store, clock):
     assert store.samples("a.level", START, START + DAY) == numbered(5)
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_summaries_agree_with_a_second_by_second_count_in_any_order_of_arrival(store, seed):
+@pytest.mark.parametrize(("seed", "count", "manual"), [(0, 300, 1), (1, 300, 1), (2, 40, 12), (3, 15, 40)])
+def test_summaries_agree_with_a_second_by_second_count_in_any_order_of_arrival(store, seed, count, manual):
     chance = random.Random(seed)
-    seconds = {int(chance.triangular(0, 200_000, 0)) for _ in range(300)}
-    statuses = [0] * 12 + [STATUS_BAD, STATUS_UNCERTAIN, Flag.MANUAL, Flag.HELD]
+    seconds = {int(chance.triangular(0, 200_000, 0)) for _ in range(count)}
+    statuses = [0] * 12 + [STATUS_BAD, STATUS_UNCERTAIN, Flag.HELD] + [Flag.MANUAL] * manual
     written = [Sample("a.level", START + s * SECOND, chance.uniform(-5, 5), chance.choice(statuses)) for s in seconds]
     in_force = np.full(4 * 86_400, np.nan)
     for sample in sorted(written):
@@ -250,17 +250,19 @@ def test_summaries_agree_with_a_second_by_second_count_in_any_order_of_arrival(s
         if sample.quality is Quality.GOOD:
             in_force[second : second + (86_400 if sample.status == Flag.MANUAL else 900)] = sample.value
     chance.shuffle(written)
-    for start in range(0, len(written), 20):
-        store.write(written[start : start + 20])
+    for start in range(0, len(written), count // 15):
+        store.write(written[start : start + count // 15])
         if chance.random() < 0.5:
             store.maintain()
-    for every_s in (300, 900, 7200, 86_400):
+    for every_s in (900, 300, 7200, 86_400):
         buckets = store.downsample("a.level", START, START + 4 * DAY, every_s)
         for bucket, span in zip(buckets, in_force.reshape(-1, every_s), strict=True):
             good = span[~np.isnan(span)]
             expected = (good.mean(), good.min(), good.max()) if good.size else (None, None, None)
             assert (bucket.mean, bucket.minimum, bucket.maximum) == pytest.approx(expected)
             assert bucket.coverage == pytest.approx(good.size / every_s)
+    whole = store.downsample("a.level", START, START + 4 * DAY, 900)
+    assert store.downsample("a.level", START + 30 * HOUR, START + 40 * HOUR, 900) == whole[120:160]
 
 
 def test_a_fine_step_over_months_is_widened_and_an_absurd_one_refused(store):
