@@ -45,7 +45,7 @@ class Board:
     """What cannot be judged for want of data."""
     evaluated_at: datetime | None
     all_clear: bool
-    """No condition stands, nothing is unknown, and that was so within the last minute."""
+    """No condition stands or is waiting out its delay, none is unknown, and that was so within the last minute."""
 
 
 class AlarmEngine:
@@ -62,6 +62,7 @@ class AlarmEngine:
         self._last_id = self.log.last_id()
         self._debouncers: dict[Key, Debouncer] = {}
         self._unknown: tuple[Key, ...] = ()
+        self._within_limits = False
         self._evaluated_at: datetime | None = None
         self._unwritten: deque[Event] = deque(maxlen=_MOST_UNWRITTEN)
         self._journal_error = ""
@@ -77,6 +78,7 @@ class AlarmEngine:
             events = [event for finding in found.values() if (event := self._judge(finding, now))]
             events += [self._apply(event) for event in self._expired_shelves(now)]
             self._unknown = tuple(key for key, finding in found.items() if finding.step is None)
+            self._within_limits = all(finding.step == 0 for finding in found.values())
             self._evaluated_at = now
             self._write()
         return events
@@ -85,7 +87,7 @@ class AlarmEngine:
         """Takes no lock, so a slow disk never holds up a reader."""
         alarms = sorted(self._open.copy().values(), key=_urgency)
         recent = self._evaluated_at is not None and self._clock() - self._evaluated_at <= _OUT_OF_DATE
-        all_clear = recent and not self._unknown and not any(alarm.step for alarm in alarms)
+        all_clear = recent and self._within_limits and not any(alarm.step for alarm in alarms)
         return Board(tuple(alarms), self._unknown, self._evaluated_at, all_clear)
 
     def alarm(self, alarm_id: int) -> Alarm:

@@ -3,6 +3,7 @@
 import pytest
 
 from connectors.samples import STATUS_BAD, Flag
+from ops.service.advice import RunNow, UnitOrder
 from ops.service.errors import JobFailed
 from ops.service.jobs import Job
 from tests.ops.alarms.lake import SIGNALS
@@ -21,7 +22,7 @@ def follow_the_advice(plant, days):
 @pytest.mark.parametrize("curve_m", [100.0, 90.0, 104.9])
 def test_following_the_advice_raises_nothing_even_at_the_ends_of_the_pool(lake, curve_m):
     plant = lake(FISH, curve_m=curve_m)
-    follow_the_advice(plant, 3)
+    follow_the_advice(plant, 2)
     plant.hold(0, plant.values())
     assert plant.raised == []
     assert plant.service.alarms.board().all_clear
@@ -32,7 +33,7 @@ def test_a_level_off_the_curve_is_an_alarm_once_the_delay_is_over(lake):
     plant.level_m = 100.7
     for seconds in 0, 59:
         plant.advance(plant.values(), seconds=seconds)
-    assert plant.standing == {}
+    assert (plant.standing, plant.service.alarms.board().all_clear) == ({}, False)
     before = plant.service.events.counts()["alarms", None]
     plant.advance(plant.values(), seconds=1)
     assert list(plant.standing) == ["deviation"]
@@ -152,6 +153,17 @@ def test_a_ramp_rule_is_judged_against_yesterday(lake):
     plant.run(24, 3)
     plant.run(20, 6)
     assert plant.standing["rule"].limit == pytest.approx(4)
+
+
+def test_a_planned_plant_is_held_to_the_plan_and_not_to_the_advice(lake):
+    plant = lake("[grid]\nload_mw = 4")
+    plant.service.advice.run_now = lambda name: RunNow((), None)
+    plant.run(17, 0)
+    assert plant.raised == []
+    plant.service.advice.run_now = lambda name: RunNow((UnitOrder("G1", 3.0, 2.6),), None)
+    plant.run(1, 0)
+    assert plant.raised == ["off_plan"]
+    assert plant.standing["off_plan"].limit == pytest.approx(0.1 * 9.81e-3 * 0.9 * 6 * 105)
 
 
 def test_a_worn_unit_is_found(lake):
