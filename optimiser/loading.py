@@ -76,13 +76,14 @@ def plant_capacity_m3s(plant: Plant, units: Sequence[Unit], level_m: ArrayLike) 
     return flow
 
 
-def _commitments(units: Sequence[Unit]) -> Floats:
+def _commitments(units: Sequence[Unit], all_running: bool = False) -> Floats:
     """Ways x units x (least, most flow): each unit off or in one of its bands. Like units are not told apart."""
     groups: dict[Unit, list[int]] = {}
     for index, unit in enumerate(units):
         groups.setdefault(unit, []).append(index)
+    off = [] if all_running else [(0.0, 0.0)]
     options = [
-        list(combinations_with_replacement([*unit.bands_m3s[::-1], (0.0, 0.0)], len(members)))
+        list(combinations_with_replacement([*unit.bands_m3s[::-1], *off], len(members)))
         for unit, members in groups.items()
     ]
     if math.prod(map(len, options)) <= MAX_COMMITMENTS:
@@ -91,7 +92,7 @@ def _commitments(units: Sequence[Unit]) -> Floats:
     else:  # too many to try: the most efficient units first, and then any one other in any band
         merit = sorted(range(len(units)), key=lambda index: -max(units[index].efficiency.y))
         listed = []
-        for count in range(len(units)):
+        for count in range(len(units) - 1 if all_running else 0, len(units)):
             for extra in merit[count:]:
                 for band in units[extra].bands_m3s:
                     running = {index: units[index].bands_m3s[-1] for index in merit[:count]} | {extra: band}
@@ -122,17 +123,24 @@ def _exchange(units: Sequence[Unit], head_m: Floats, flows: Floats, low: Floats,
 
 
 def best_loading(
-    plant: Plant, units: Sequence[Unit], level_m: ArrayLike, flow_m3s: ArrayLike, other_m3s: ArrayLike = 0.0
+    plant: Plant,
+    units: Sequence[Unit],
+    level_m: ArrayLike,
+    flow_m3s: ArrayLike,
+    other_m3s: ArrayLike = 0.0,
+    *,
+    all_running: bool = False,
 ) -> Loading:
     """Share exactly this flow among the units for the most power. Of equally good ways, the one with fewest units.
 
-    Each commitment is ranked with the flow shared in proportion, and the best few are then improved.
+    Each commitment is ranked with the flow shared in proportion, and the best few are then improved. With
+    `all_running`, none of the units may be off.
     """
     heads, totals = np.broadcast_arrays(plant_head_m(plant, level_m, flow_m3s, other_m3s), np.asarray(flow_m3s))
     shape = (*heads.shape, len(units))
     if not units:
         return Loading(np.zeros(shape), np.zeros(shape))
-    head, total, ways = heads.reshape(-1, 1), totals.reshape(-1, 1), _commitments(units)
+    head, total, ways = heads.reshape(-1, 1), totals.reshape(-1, 1), _commitments(units, all_running)
     rows = np.arange(len(head))[:, None]
     capacity = np.stack([unit_capacity_m3s(unit, head) for unit in units], axis=-1)
     high = np.minimum(ways[:, :, 1], capacity)

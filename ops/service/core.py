@@ -9,6 +9,7 @@ from connectors.samples import Flag, Sample
 from connectors.stores import Store
 from ops.access import Users
 from ops.alarms.live import LiveAlarms
+from ops.dispatch.live import LiveDispatch
 from ops.journal import ActionLog, Journal
 from ops.journal.runs import RunLog
 from ops.service.advice import Advisor
@@ -64,7 +65,7 @@ class Service:
         self.curves = GuideCurves(self)
         self.advice = Advisor(self)
         self.outlooks = Outlooks(self)
-        # DISPATCH: your line goes here, in place of this comment.
+        self.dispatch = LiveDispatch(self)
         self.alarms = LiveAlarms(self)
 
     def today(self) -> date:

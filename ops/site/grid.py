@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ops.site.section import Section
+from ops.site.tables import TableSource
 
 MOST_MW = 1e6
 MOST_PRICE = 1e9
@@ -92,8 +93,8 @@ class GridSection(Section):
     """What power beyond the load sells for: one value, or 24. With no load, the plan seeks the best revenue."""
     max_export_mw: _HourlyMegawatts | None = None
     """The most that can be sold: one value, or 24. Default: no limit."""
-    forecast: str | None = Field(default=None, min_length=1)
-    """A table with `time` and `load_mw`, `price_per_mwh` or both. It replaces the shapes in the hours that it covers."""
+    forecast: TableSource | None = None
+    """A table of `time` with `load_mw`, `price_per_mwh` or both. It replaces the shapes in the hours that it has."""
     reserve_mw: _HourlyMegawatts = (0.0,)
     """Spare capacity to keep on running units: one value, or 24."""
     reserve_pct: float = Field(default=0, ge=0, le=100)
@@ -106,8 +107,6 @@ class GridSection(Section):
     """Imports, by name."""
     thermal: dict[str, ThermalSection] = Field(default_factory=dict, max_length=50)
     """Thermal plants, by name."""
-    running_hours: dict[str, Annotated[float, Field(ge=1, le=24)]] = Field(default_factory=dict)
-    """By plant, the most hours in a day that the plan may run it. Default: the plant's own `running_hours`."""
     water: Literal["budget", "value"] = "budget"
     """`budget`: each day gets the water that the recommendation releases. `value`: the plan takes whatever the rules
     allow, and pays the water value for it."""
@@ -138,7 +137,8 @@ class GridSection(Section):
             raise ValueError(f"{name!r} is both an import and a thermal plant: rename one")
         bought: list[ImportSection | ThermalSection] = [*self.imports.values(), *self.thermal.values()]
         dearest = max((max(source.price_per_mwh) for source in bought), default=0.0)
-        if max(dearest, self.reserve_cost_per_mwh or 0.0) >= self.unserved_cost_per_mwh:
+        sold = max(self.price_per_mwh) if self.price_per_mwh and self.load_mw else 0.0
+        if max(dearest, sold, self.reserve_cost_per_mwh or 0.0) >= self.unserved_cost_per_mwh:
             raise ValueError(
                 f"unserved_cost_per_mwh ({self.unserved_cost_per_mwh:g}) must be above every price and "
                 "reserve_cost_per_mwh, or the plan would sooner cut load than pay: raise it"
@@ -148,8 +148,4 @@ class GridSection(Section):
     def mistakes(self, plants: set[str], units: set[str]) -> list[str]:
         """What is wrong with the names here, given those of the site's plants and units."""
         taken = sorted((self.imports.keys() | self.thermal.keys()) & (plants | units))
-        unknown = sorted(self.running_hours.keys() - plants)
-        return [f"{name!r} is already the name of a plant or unit. Rename it." for name in taken] + [
-            f"running_hours names {name!r}, which is no plant. The plants are {', '.join(sorted(plants))}."
-            for name in unknown
-        ]
+        return [f"{name!r} is already the name of a plant or unit. Rename it." for name in taken]

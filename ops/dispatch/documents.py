@@ -1,0 +1,34 @@
+"""A plan as JSON and as a table of hours, the same from the command and from the API."""
+
+from typing import Any
+
+from ops.plain import plain
+from ops.site.grid import GridSection
+from optimiser.dispatch.plan import Hour, Plan
+
+
+def plan_document(plan: Plan, section: GridSection) -> dict[str, Any]:
+    return {"currency": section.currency, "assumed": section.assumed, **plain(plan)}
+
+
+def plan_table(plan: Plan) -> tuple[list[str], list[list[object]]]:
+    """The header and the rows of the CSV file."""
+    rows = [_cells(hour) for hour in plan.hours]
+    rounded = [[round(value, 6) + 0.0 if isinstance(value, float) else value for _, value in row] for row in rows]
+    return [name for name, _ in rows[0]], rounded
+
+
+def _cells(hour: Hour) -> list[tuple[str, object]]:
+    first = "time", "duration_h", "load_mw", "unserved_mw", "export_mw"
+    last = "reserve_mw", "reserve_required_mw", "marginal_cost_per_mwh", "reason"
+    return [
+        *((key, getattr(hour, key)) for key in first),
+        *((f"{name}.output_mw", power_mw) for name, power_mw in hour.sources.items()),
+        *(
+            (f"{name}.{key}", getattr(unit, key))
+            for name, unit in hour.units.items()
+            for key in ("power_mw", "flow_m3s")
+        ),
+        *((f"{name}.{key}", value) for name, pool in hour.reservoirs.items() for key, value in vars(pool).items()),
+        *((key, getattr(hour, key)) for key in last),
+    ]

@@ -1,0 +1,61 @@
+"""Forecasts of load and price, which take the place of the site file's daily shapes."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+import numpy as np
+
+from connectors.tables import Wanted
+from connectors.units import Quantity
+from ops.errors import UserError
+from ops.site.grid import MOST_MW, MOST_PRICE
+from ops.site.load import Site
+from ops.site.tables import load_records
+from optimiser.dispatch.horizon import Horizon
+from optimiser.series import Floats
+
+_COLUMNS = (
+    Wanted("load", Quantity.POWER, ("demand", "charge", "demande", "consommation"), required=False),
+    Wanted("price", Quantity.NUMBER, ("prix", "tariff", "tarif"), required=False),
+)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Values by the instant at which their period begins."""
+
+    load_mw: dict[datetime, float] = field(default_factory=dict)
+    price_per_mwh: dict[datetime, float] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def hourly_means(values: dict[datetime, float], horizon: Horizon) -> Floats:
+    """The mean of the values that begin in each step's hour, or NaN."""
+    first = horizon.starts[0].replace(minute=0, second=0, microsecond=0)
+    edges = [start.timestamp() for start in (first, *horizon.starts[1:])]
+    edges.append(round(horizon.starts[-1].timestamp() + 3600 * horizon.span_h[-1]))
+    steps = np.searchsorted(edges, [time.timestamp() for time in values], side="right")
+    sums, counts = (np.bincount(steps, each, len(edges) + 1)[1:-1] for each in (list(values.values()), None))
+    return np.where(counts > 0, sums / np.maximum(counts, 1), np.nan)
+
+
+def read_forecast(site: Site) -> Forecast:
+    """The table that `[grid]` names; an empty forecast if it names none."""
+    source = site.file.grid.forecast if site.file.grid else None
+    if source is None:
+        return Forecast()
+    path, records = source.path(site.folder), load_records(source, site.folder, _COLUMNS, site.timezone)
+    if not records:
+        raise UserError(f"{path}: a forecast needs a column headed load_mw or price_per_mwh. Add or rename one.")
+    columns: dict[str, dict[datetime, float]] = {"load": {}, "price": {}}
+    for name, record in records.items():
+        if record.utc is None:
+            raise UserError(f"{path}: a forecast needs a row for each hour. Give its times, as 2024-03-31 18:00.")
+        least, most = (0.0, MOST_MW) if name == "load" else (-MOST_PRICE, MOST_PRICE)
+        for time, local, value in zip(record.utc.tolist(), record.times.tolist(), record.values.tolist(), strict=True):
+            if value < least or value > most:
+                raise UserError(f"{path}: the {name} at {local} is {value:g}. Give one from {least:g} to {most:g}.")
+            if not np.isnan(value):
+                columns[name][time.replace(tzinfo=UTC)] = value
+    warnings = dict.fromkeys(warning for record in records.values() for warning in record.warnings)
+    return Forecast(columns["load"], columns["price"], tuple(warnings))

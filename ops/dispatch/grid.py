@@ -1,0 +1,104 @@
+"""The site file's grid, hour by hour."""
+
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+
+import numpy as np
+
+from ops.dispatch.forecast import Forecast, hourly_means
+from ops.errors import UserError
+from ops.site.grid import GridSection
+from ops.site.load import Site
+from optimiser.dispatch.horizon import Horizon
+from optimiser.dispatch.problem import LEAST_LOAD, Grid, Import, Thermal
+from optimiser.series import Floats, month_index
+
+_SATURDAY = 5
+
+
+def grid_section(site: Site) -> GridSection:
+    if site.file.grid is None:
+        raise UserError(
+            f"{site.path}: there is no [grid] table, so there is nothing to plan for. Add one with load_mw, or with "
+            "price_per_mwh for a plant that sells its power. docs/dispatcher.md has an example."
+        )
+    return site.file.grid
+
+
+def _overlaid(
+    horizon: Horizon, forecasts: Sequence[Forecast], column: Callable[[Forecast], dict[datetime, float]]
+) -> Floats:
+    values = np.full(len(horizon), np.nan)
+    for forecast in forecasts:
+        given = hourly_means(column(forecast), horizon)
+        values = np.where(np.isnan(given), values, given)
+    return values
+
+
+def _shaped_load_mw(section: GridSection, horizon: Horizon) -> Floats:
+    if section.load_mw is None:
+        return np.full(len(horizon), np.nan)
+    weekend = [start.weekday() >= _SATURDAY for start in horizon.starts]
+    load = np.where(
+        weekend, horizon.by_clock(section.weekend_load_mw or section.load_mw), horizon.by_clock(section.load_mw)
+    )
+    return np.asarray(load * np.array(section.load_month_pct or (100.0,) * 12)[month_index(horizon.dates)] / 100)
+
+
+def hourly_grid(site: Site, horizon: Horizon, forecasts: Sequence[Forecast]) -> Grid:
+    """A later forecast overrules an earlier one, and any of them the shapes."""
+    section = grid_section(site)
+    load = _overlaid(horizon, forecasts, lambda forecast: forecast.load_mw)
+    load = np.where(np.isnan(load), _shaped_load_mw(section, horizon), load)
+    price = _overlaid(horizon, forecasts, lambda forecast: forecast.price_per_mwh)
+    price = np.where(np.isnan(price), horizon.by_clock(section.price_per_mwh or (np.nan,)), price)
+    has_load = section.load_mw is not None or any(forecast.load_mw for forecast in forecasts)
+    needed, key = (load, "load_mw") if has_load else (price, "price_per_mwh")
+    for t in np.flatnonzero(np.isnan(needed))[:1]:
+        raise UserError(
+            f"{site.path}: [grid]: the forecast has no {key} for {horizon.starts[t]:%Y-%m-%d %H:00}. Extend it to the "
+            f"end of {horizon.days[-1]}, or give a daily shape as {key}."
+        )
+    for t in np.flatnonzero((load > 0) & (price >= section.unserved_cost_per_mwh))[:1]:
+        raise UserError(
+            f"{site.path}: [grid]: at the price forecast for {horizon.starts[t]:%Y-%m-%d %H:00} ({price[t]:g}) the "
+            "plan would cut load to sell power. Correct it, or raise unserved_cost_per_mwh."
+        )
+    load, reserve_cost = np.nan_to_num(load), section.reserve_cost_per_mwh
+    return Grid(
+        load_mw=load,
+        reserve_mw=np.maximum(horizon.by_clock(section.reserve_mw), load * section.reserve_pct / 100),
+        price_per_mwh=np.nan_to_num(price),
+        max_export_mw=np.where(np.isnan(price), 0.0, horizon.by_clock(section.max_export_mw or (np.inf,))),
+        unserved_cost_per_mwh=section.unserved_cost_per_mwh,
+        reserve_cost_per_mwh=section.unserved_cost_per_mwh / 10 if reserve_cost is None else reserve_cost,
+        imports=tuple(
+            Import(name, horizon.by_clock(each.max_mw), horizon.by_clock(each.price_per_mwh), each.gives_reserve)
+            for name, each in section.imports.items()
+        ),
+        thermal=tuple(
+            Thermal(
+                name=name,
+                max_mw=horizon.by_clock(each.max_mw),
+                price_per_mwh=horizon.by_clock(each.price_per_mwh),
+                min_mw=LEAST_LOAD * max(each.max_mw) if each.min_mw is None else each.min_mw,
+                start_cost=each.start_cost,
+                min_up_hours=each.min_up_hours,
+                min_down_hours=each.min_down_hours,
+            )
+            for name, each in section.thermal.items()
+        ),
+    )
+
+
+def forecast_warnings(horizon: Horizon, forecasts: Sequence[Forecast]) -> Iterator[str]:
+    """A forecast that has run out must not pass for one that is in use."""
+    yield from (warning for forecast in forecasts for warning in forecast.warnings)
+    columns: dict[str, Callable[[Forecast], dict[datetime, float]]] = {
+        "load": lambda forecast: forecast.load_mw,
+        "price": lambda forecast: forecast.price_per_mwh,
+    }
+    for name, column in columns.items():
+        missing = int(np.isnan(_overlaid(horizon, forecasts, column)).sum())
+        if missing and any(map(column, forecasts)):
+            yield f"The {name} forecast lacks {missing} of the plan's {len(horizon)} hours, which follow the site file."

@@ -1,0 +1,88 @@
+"""From a site and how it stands to its plan: the one way, for the command and for the live job."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from ops.dispatch.forecast import Forecast
+from ops.dispatch.grid import forecast_warnings, grid_section, hourly_grid
+from ops.site.load import Site
+from optimiser.dispatch.horizon import Horizon
+from optimiser.dispatch.plan import Plan
+from optimiser.dispatch.problem import Effort, Problem, UnitState
+from optimiser.dispatch.water import PoolState, rivers_for
+from optimiser.model.rules import MinRelease, Ramp
+from optimiser.model.system import System
+from optimiser.series import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class Standing:
+    """The site as the plan starts. The last four are as in `Problem`."""
+
+    system: System
+    pools: Mapping[str, PoolState]
+    water_values_mwh_per_mcm: Mapping[str, float]
+    """Needed only where `[grid]` prices the water."""
+    river_m3s: Mapping[str, float]
+    forecasts: Sequence[Forecast]
+    warnings: Sequence[str] = ()
+    unavailable: frozenset[str] = frozenset()
+    states: Mapping[str, UnitState] = field(default_factory=dict)
+    run_today_h: Mapping[str, float] = field(default_factory=dict)
+    previous: Mapping[str, Floats] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Task:
+    """All that the solver's process needs."""
+
+    problem: Problem
+    effort: Effort
+    warnings: tuple[str, ...]
+
+
+def task_for(site: Site, horizon: Horizon, standing: Standing) -> Task:
+    section, grid = grid_section(site), hourly_grid(site, horizon, standing.forecasts)
+    price = section.stored_price_per_mwh
+    pools = {
+        name: replace(
+            pool,
+            continuous_rules=site.file.reservoirs[name].alarms.continuous_rules,
+            value_per_m3=None if price is None else price * standing.water_values_mwh_per_mcm[name] / 1e6,
+        )
+        for name, pool in standing.pools.items()
+    }
+    rivers = rivers_for(standing.system, horizon, grid, pools, standing.river_m3s, standing.unavailable)
+    problem = Problem(
+        horizon=horizon,
+        system=standing.system,
+        grid=grid,
+        water=rivers.water,
+        inflow_m3s=rivers.inflow_m3s,
+        flow_limits_m3s=rivers.flow_limits_m3s,
+        states=standing.states,
+        unavailable=standing.unavailable,
+        run_today_h=standing.run_today_h,
+        previous=standing.previous,
+    )
+    effort = Effort(section.gap_pct / 100, section.time_limit_s, section.replan_gain_pct / 100)
+    warnings = [*standing.warnings, *forecast_warnings(horizon, standing.forecasts)]
+    for name, pool in pools.items():
+        for rule in standing.system.reservoirs[name].rules:
+            if isinstance(rule, MinRelease) and rule.name not in pool.continuous_rules:
+                warnings.append(
+                    f'"{rule.name}" at {name} is kept as a daily mean, so some hours may release nothing. If it must '
+                    "hold in every hour, name it in the reservoir's alarms.continuous_rules."
+                )
+            if isinstance(rule, Ramp) and pool.state.previous_release_m3s is None:
+                warnings.append(f'Yesterday\'s release at {name} is not known, so "{rule.name}" does not bind today.')
+    return Task(problem, effort, tuple(warnings))
+
+
+def make_plan(task: Task) -> Plan:
+    """The solver is loaded only here, so that the service itself never holds it."""
+    from optimiser.dispatch.planner import dispatch
+
+    plan = dispatch(task.problem, task.effort, time.monotonic)
+    return replace(plan, warnings=(*plan.warnings, *task.warnings))

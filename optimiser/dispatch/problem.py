@@ -1,0 +1,183 @@
+"""Everything that a plan is made from. An array has a value for each step of the horizon, unless it says each day."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from optimiser.dispatch.horizon import Horizon
+from optimiser.kernels.physics import power_mw
+from optimiser.model.plant import Plant, Unit
+from optimiser.model.reservoir import Reservoir
+from optimiser.model.system import Junction, System
+from optimiser.series import Floats
+
+Flags = np.typing.NDArray[np.bool_]
+
+LEAST_LOAD = 0.1
+"""Of its capacity, for a unit that states no minimum: at no load at all it would count as reserve for nothing."""
+
+
+@dataclass(frozen=True, eq=False)
+class Import:
+    name: str
+    max_mw: Floats
+    price_per_mwh: Floats
+    gives_reserve: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Thermal:
+    name: str
+    max_mw: Floats
+    price_per_mwh: Floats
+    min_mw: float
+    start_cost: float = 0.0
+    min_up_hours: int = 1
+    min_down_hours: int = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Up to `max_export_mw` beyond the load is sold at `price_per_mwh`."""
+
+    load_mw: Floats
+    reserve_mw: Floats
+    price_per_mwh: Floats
+    max_export_mw: Floats
+    unserved_cost_per_mwh: float
+    reserve_cost_per_mwh: float
+    imports: tuple[Import, ...] = ()
+    thermal: tuple[Thermal, ...] = ()
+
+    @property
+    def suppliers(self) -> tuple[Import | Thermal, ...]:
+        return *self.imports, *self.thermal
+
+    @cached_property
+    def _prices(self) -> Floats:
+        return np.concatenate([self.price_per_mwh, *(supplier.price_per_mwh for supplier in self.suppliers)])
+
+    @property
+    def lowest_price_per_mwh(self) -> float:
+        """The least that a MWh is ever worth, where it is worth anything."""
+        return float(self._prices[self._prices > 0].min(initial=self.unserved_cost_per_mwh / 10))
+
+    @property
+    def highest_price_per_mwh(self) -> float:
+        return float(np.abs(self._prices).max(initial=self.unserved_cost_per_mwh))
+
+
+@dataclass(frozen=True, eq=False)
+class Water:
+    """What a reservoir may release. The figures for each day are means over the whole day, past hours included."""
+
+    level_m: float
+    value_per_m3: float
+    """What the plan pays for water that leaves the pool."""
+    advised_m3s: Floats
+    """Each day: what the policy would release."""
+    least_m3s: Floats
+    """Each day."""
+    most_m3s: Floats
+    """Each day."""
+    budgeted: Flags
+    """Each day: whether `most_m3s` is the budget and not a rule."""
+    owed_mwh: Floats
+    """Each day: the energy that a demand rule still asks for."""
+    withdrawal_m3s: Floats
+    hourly_least_m3s: Floats
+    hourly_most_m3s: Floats
+    rise_m3s: Floats
+    """Each day: the most that its release may exceed the day before's. The first day's is within `most_m3s`."""
+    fall_m3s: Floats
+    """Each day, likewise."""
+    before_m3s: tuple[float, ...]
+    """The outflow in the hours before the plan, oldest first. Before those it was steady."""
+    priced: bool = False
+    """Whether `value_per_m3` is the water's value, and not a token charge that keeps the units efficient."""
+    released_m3s_h: float = 0.0
+    """Today, before the plan starts."""
+
+    def left_m3s_h(self, daily_m3s: Floats, horizon: Horizon) -> Floats:
+        """What remains of these daily means for the planned hours."""
+        return np.maximum(daily_m3s * horizon.day_h - self.released_m3s_h * (np.arange(daily_m3s.size) == 0), 0.0)
+
+
+@dataclass(frozen=True)
+class Effort:
+    """`gap` and `trivial_gain` are shares of the objective. The plan in force is kept unless beaten by the second."""
+
+    gap: float = 0.001
+    time_limit_s: float = 30.0
+    trivial_gain: float = 0.005
+
+
+@dataclass(frozen=True)
+class UnitState:
+    running: bool
+    for_h: float = np.inf
+    """How long it has been so."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    horizon: Horizon
+    system: System
+    grid: Grid
+    water: Mapping[str, Water]
+    """By reservoir."""
+    inflow_m3s: Mapping[str, Floats]
+    """By node: its own inflow, apart from what reaches bring."""
+    flow_limits_m3s: Mapping[str, Floats] = field(default_factory=dict)
+    """By node: the most that should arrive there."""
+    states: Mapping[str, UnitState] = field(default_factory=dict)
+    """By unit or thermal plant. One that is left out begins as suits the plan, with no start to pay."""
+    unavailable: frozenset[str] = frozenset()
+    run_today_h: Mapping[str, float] = field(default_factory=dict)
+    """By plant: the hours that it ran today before the plan starts."""
+    previous: Mapping[str, Floats] = field(default_factory=dict)
+    """By unit or thermal plant: 1 where the plan in force runs it, 0 where not, and NaN beyond that plan's end."""
+    fixed_flow_m3s: Mapping[str, Floats] = field(default_factory=dict)
+    """By plant: a turbine flow to follow as closely as the limits allow."""
+
+    @cached_property
+    def plants(self) -> dict[str, Plant]:
+        """By the name of their node, with every unit given a least flow."""
+        return {
+            node.name: replace(node.plant, units=tuple(map(with_least_flow, node.plant.units)))
+            for node in self.system.nodes
+            if not isinstance(node, Junction) and node.plant
+        }
+
+    @cached_property
+    def available(self) -> dict[str, Flags]:
+        """By unit or thermal plant."""
+        units = [unit for plant in self.plants.values() for unit in plant.units]
+        able = {unit.name: ~unit.out_on(self.horizon.dates) for unit in units}
+        able |= {plant.name: (plant.max_mw >= plant.min_mw) & (plant.max_mw > 0) for plant in self.grid.thermal}
+        return {name: flags & (name not in self.unavailable) for name, flags in able.items()}
+
+    def hours_left(self, plant: Plant) -> Floats:
+        """Each day: how long the plant may still run."""
+        limit = plant.running_hours
+        left = np.full(self.horizon.days.size, limit if limit < 24 else np.inf, dtype=np.float64)
+        left[0] = max(left[0] - self.run_today_h.get(plant.name, 0.0), 0.0)
+        return left
+
+
+def with_least_flow(unit: Unit) -> Unit:
+    if unit.bands_m3s[0][0] > 0:
+        return unit
+    return replace(unit, min_flow_m3s=min(LEAST_LOAD * unit.max_flow_m3s, unit.bands_m3s[0][1]))
+
+
+def rated_mw_per_m3s(system: System, node_name: str) -> float:
+    """What the node's plant makes of each m3/s at its best, before losses in the waterway."""
+    node = next(node for node in system.nodes if node.name == node_name)
+    if isinstance(node, Junction) or node.plant is None:
+        return 0.0
+    level_m = node.max_level_m if isinstance(node, Reservoir) else node.headwater_m
+    efficiency = max(max(unit.efficiency.y) for unit in node.plant.units)
+    return power_mw(efficiency, 1.0, level_m - min(node.plant.tailwater_m.y))

@@ -1,0 +1,191 @@
+"""From a replayed schedule to the plan that the dispatcher reads."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimiser.dispatch.breaches import TOLERANCE, breaches
+from optimiser.dispatch.commitment import Roster, groups_of, rosters
+from optimiser.dispatch.curves import every_set_is_tried
+from optimiser.dispatch.horizon import MCM_PER_M3S_HOUR
+from optimiser.dispatch.limits import limits_at, sentence
+from optimiser.dispatch.plan import Costs, Hour, Plan, ReservoirHour, ReservoirPlan, Source, UnitHour
+from optimiser.dispatch.problem import Problem
+from optimiser.dispatch.program import Program
+from optimiser.dispatch.replay import replay
+from optimiser.dispatch.search import all_off
+from optimiser.dispatch.solving import MOST_MISFIT, Solved, advised_schedule
+from optimiser.dispatch.supply import add_supply
+from optimiser.loading import best_loading, plant_capacity_m3s
+from optimiser.series import Floats
+
+_UNSPENT = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class _Balance:
+    bought_mw: dict[str, Floats]
+    export_mw: Floats
+    unserved_mw: Floats
+    reserve_mw: Floats
+
+
+def _balance(problem: Problem, solved: Solved) -> _Balance:
+    """The rest of the grid, dispatched around what the plants really make."""
+    grid, program, thermal_on = problem.grid, Program(), solved.schedule.thermal_on
+    one, hydro_mw = program.variable(1, 1), sum((run.power_mw for run in solved.runs.values()), 0 * grid.load_mw)
+    hydro, spare = ([[(one, float(power))] for power in each] for each in (hydro_mw, solved.spare_mw))
+    supply = add_supply(program, problem, hydro, spare, thermal_on)
+    x = np.maximum(all_off(program).x, 0.0)
+    noise_mw = TOLERANCE / 10 * grid.load_mw
+    bought = {name: np.where(x[each] > noise_mw, x[each], 0.0) for name, each in supply.bought_mw.items()}
+    reserve = solved.spare_mw + sum(each.max_mw - bought[each.name] for each in grid.imports if each.gives_reserve)
+    reserve = reserve + sum(each.max_mw * thermal_on[each.name] - bought[each.name] for each in grid.thermal)
+    unserved = x[supply.unserved_mw]
+    return _Balance(bought, x[supply.export_mw], np.where(unserved > noise_mw, unserved, 0.0), np.maximum(reserve, 0.0))
+
+
+def _rosters(problem: Problem, solved: Solved) -> dict[str, Roster]:
+    found: dict[str, Roster] = {}
+    for node, plant in problem.plants.items():
+        flowing = solved.runs[node].turbine_m3s > 0
+        for index, group in enumerate(groups_of(problem, plant)):
+            counts = [piece.counts[index] if piece else 0 for piece in solved.schedule.pieces[node]]
+            found |= rosters(problem, group.units, np.array(counts) * flowing)
+    for thermal in problem.grid.thermal:
+        found |= rosters(problem, [thermal], solved.schedule.thermal_on[thermal.name].astype(np.int64))
+    return found
+
+
+def _unit_hours(problem: Problem, solved: Solved, named: Mapping[str, Roster]) -> list[dict[str, UnitHour]]:
+    hours: list[dict[str, UnitHour]] = [{} for _ in problem.horizon.starts]
+    for node, plant in problem.plants.items():
+        run, order = solved.runs[node], [unit.name for group in groups_of(problem, plant) for unit in group.units]
+        for t, units in enumerate(hours):
+            running = [name for name in order if named[name].running[t]]
+            loads = dict(zip(running, zip(run.unit_power_mw[t], run.unit_flow_m3s[t], strict=True), strict=False))
+            for unit in plant.units:
+                power, flow = loads.get(unit.name, (0.0, 0.0))
+                available = bool(problem.available[unit.name][t])
+                units[unit.name] = UnitHour(unit.name in loads, available, float(power), float(flow))
+    return hours
+
+
+def _hours(problem: Problem, solved: Solved, balance: _Balance, named: Mapping[str, Roster]) -> Iterator[Hour]:
+    grid, runs, reservoirs = problem.grid, solved.runs, problem.system.reservoirs
+    power = {plant.name: runs[node].power_mw for node, plant in problem.plants.items()} | balance.bought_mw
+    levels = {name: reservoir.geometry.level_at(runs[name].storage_mcm) for name, reservoir in reservoirs.items()}
+    pools = {
+        name: (levels[name], runs[name].release_m3s, runs[name].bypass_m3s, runs[name].spill_m3s) for name in levels
+    }
+    for t, units in enumerate(_unit_hours(problem, solved, named)):
+        unserved = float(balance.unserved_mw[t])
+        limits = limits_at(problem, runs, named, t, unserved) if unserved else {}
+        marginal = grid.unserved_cost_per_mwh if unserved else float(solved.marginal_costs[t]) + 0.0
+        yield Hour(
+            time=problem.horizon.starts[t],
+            duration_h=float(problem.horizon.span_h[t]),
+            load_mw=float(grid.load_mw[t]),
+            unserved_mw=unserved,
+            export_mw=float(balance.export_mw[t]),
+            sources={name: float(each[t]) for name, each in power.items()},
+            units=units,
+            reserve_mw=float(balance.reserve_mw[t]),
+            reserve_required_mw=float(grid.reserve_mw[t]),
+            marginal_cost_per_mwh=None if math.isnan(marginal) else marginal,
+            reservoirs={name: ReservoirHour(*(float(each[t]) for each in pool)) for name, pool in pools.items()},
+            limits=limits,
+            reason=sentence(unserved, limits) if unserved else "",
+        )
+
+
+def _costs(problem: Problem, balance: _Balance, named: Mapping[str, Roster]) -> Costs:
+    grid, span_h = problem.grid, problem.horizon.span_h
+    start_costs = {unit.name: unit.start_cost for plant in problem.plants.values() for unit in plant.units}
+    start_costs |= {plant.name: plant.start_cost for plant in grid.thermal}
+    return Costs(
+        supply=float(sum(balance.bought_mw[each.name] * each.price_per_mwh @ span_h for each in grid.suppliers)),
+        starts=float(sum(cost * named[name].starts for name, cost in start_costs.items())),
+        unserved=float(grid.unserved_cost_per_mwh * balance.unserved_mw @ span_h),
+        reserve=float(grid.reserve_cost_per_mwh * np.maximum(grid.reserve_mw - balance.reserve_mw, 0.0) @ span_h),
+        revenue=float(balance.export_mw * grid.price_per_mwh @ span_h),
+    )
+
+
+def _sources(problem: Problem, solved: Solved, balance: _Balance) -> dict[str, Source]:
+    span_h, sources = problem.horizon.span_h, {}
+    for node, plant in problem.plants.items():
+        level_m = solved.runs[node].headwater_m[0]
+        full = best_loading(plant, plant.units, level_m, plant_capacity_m3s(plant, plant.units, level_m))
+        sources[plant.name] = Source(
+            kind="storage" if node in problem.water else "run_of_river",
+            energy_mwh=float(solved.runs[node].power_mw @ span_h),
+            capacity_mw=float(full.power_mw.sum()),
+            units=tuple(unit.name for unit in plant.units),
+        )
+    for each in problem.grid.suppliers:
+        energy_mwh = float(balance.bought_mw[each.name] @ span_h)
+        sources[each.name] = Source(
+            "import" if each in problem.grid.imports else "thermal", energy_mwh, float(each.max_mw.max())
+        )
+    return sources
+
+
+def _reservoirs(problem: Problem, solved: Solved) -> dict[str, ReservoirPlan]:
+    horizon, advised = problem.horizon, replay(problem, advised_schedule(problem))
+    return {
+        name: ReservoirPlan(
+            start_level_m=water.level_m,
+            end_level_m=float(problem.system.reservoirs[name].geometry.level_at(solved.runs[name].storage_mcm[-1])),
+            target_level_m=float(problem.system.reservoirs[name].geometry.level_at(advised[name].storage_mcm[-1])),
+            release_mcm=float(solved.runs[name].release_m3s @ horizon.span_h * MCM_PER_M3S_HOUR),
+            budget_mcm=float(water.left_m3s_h(water.advised_m3s, horizon).sum() * MCM_PER_M3S_HOUR),
+            water_value_per_m3=water.value_per_m3 if water.priced else None,
+        )
+        for name, water in problem.water.items()
+    }
+
+
+def _warnings(
+    problem: Problem, solved: Solved, balance: _Balance, named: Mapping[str, Roster], pools: Mapping[str, ReservoirPlan]
+) -> Iterator[str]:
+    yield from (breach.message for breach in breaches(problem, solved.runs, solved.schedule.thermal_on))
+    for name, pool in pools.items():
+        if pool.water_value_per_m3 is None and pool.release_mcm < (1 - _UNSPENT) * pool.budget_mcm:
+            yield (
+                f"{name} releases only {pool.release_mcm / pool.budget_mcm:.0%} of the advised water, as the grid or "
+                "its units can use no more. The rest stays in the pool, or spills."
+            )
+    for name, roster in named.items():
+        if roster.cut_short:
+            yield f"{name} is stopped within its minimum up time, for want of water, running hours or load."
+    missing_mw = problem.grid.reserve_mw * (1 - 10 * TOLERANCE) - balance.reserve_mw
+    if (missing_mw > 0).any():
+        most_mw = (problem.grid.reserve_mw - balance.reserve_mw).max()
+        yield f"Reserve is short in {(missing_mw > 0).sum()} of the plan's hours, by up to {most_mw:.3g} MW."
+    for plant in problem.plants.values():
+        if not every_set_is_tried(groups_of(problem, plant)):
+            yield f"{plant.name} has too many unlike units to try every set. The gap is among the likeliest sets."
+    if solved.timed_out:
+        yield "The search ran out of time. This is its best plan, and the gap says how far from the best it may be."
+    if solved.misfit > MOST_MISFIT:
+        yield f"The units were chosen on curves that are up to {solved.misfit:.1%} off, so a cheaper plan may exist."
+
+
+def plan_from(problem: Problem, solved: Solved) -> Plan:
+    balance, named, pools = _balance(problem, solved), _rosters(problem, solved), _reservoirs(problem, solved)
+    costs = _costs(problem, balance, named)
+    return Plan(
+        cost=costs.net,
+        gap=solved.gap,
+        timed_out=solved.timed_out,
+        objective="cost" if problem.grid.load_mw.any() or not problem.grid.max_export_mw.any() else "revenue",
+        unserved_mwh=float(balance.unserved_mw @ problem.horizon.span_h),
+        costs=costs,
+        sources=_sources(problem, solved, balance),
+        hours=tuple(_hours(problem, solved, balance, named)),
+        reservoirs=pools,
+        warnings=tuple(_warnings(problem, solved, balance, named, pools)),
+    )

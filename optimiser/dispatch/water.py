@@ -1,0 +1,200 @@
+"""Each reservoir's water for the plan: the daily release decision, run over the plan's days."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optimiser.dispatch.horizon import MCM_PER_M3S_HOUR, Horizon
+from optimiser.dispatch.problem import Grid, Water, rated_mw_per_m3s, with_least_flow
+from optimiser.model.reservoir import Reservoir
+from optimiser.model.rules import DownstreamLimit, MaxRelease, MeetDemand, MinRelease, Ramp, Rule, flow_on
+from optimiser.model.system import System
+from optimiser.network import run_system
+from optimiser.policy import Policy, Start
+from optimiser.present import ReservoirState, present
+from optimiser.runs import ReservoirRun, SystemRun
+from optimiser.series import MCM_PER_M3S_DAY, Floats, month_index
+
+TOKEN_SHARE = 0.1
+"""Of the lowest price: the charge on budgeted water. It keeps the units efficient when there is water to spare."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolState:
+    """A reservoir as the plan starts."""
+
+    state: ReservoirState
+    """The inflow of its own catchment is taken to last for the whole plan."""
+    policy: Policy
+    released_m3s_h: float | None = None
+    """Since midnight. None: as advised."""
+    before_m3s: tuple[float, ...] = ()
+    """The outflow in the last hours, oldest first. Empty: yesterday's mean, or else as advised today."""
+    continuous_rules: tuple[str, ...] = ()
+    """The minimum and maximum releases that hold in every hour. The others bind the day's mean."""
+    value_per_m3: float | None = None
+    """With it the water is priced and not budgeted. It includes what the water makes further down."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rivers:
+    """The parts of a `Problem` that concern water."""
+
+    water: dict[str, Water]
+    inflow_m3s: dict[str, Floats]
+    flow_limits_m3s: dict[str, Floats]
+
+
+def rivers_for(
+    system: System,
+    horizon: Horizon,
+    grid: Grid,
+    pools: Mapping[str, PoolState],
+    river_m3s: Mapping[str, float],
+    unavailable: frozenset[str] = frozenset(),
+) -> Rivers:
+    """`river_m3s` is the own inflow of the run-of-river plants where it is known. Elsewhere it is the month's mean."""
+    months = month_index(horizon.days)
+    now = present(system, horizon.days[0].item(), {name: pool.state for name, pool in pools.items()})
+    own = {node.name: node.inflow.monthly_means()[months] for node in system.nodes if node.inflow is not None}
+    own |= {name: np.full(months.size, flow) for name, flow in {**now.known_m3s, **river_m3s}.items()}
+    policies = {name: pool.policy for name, pool in pools.items()}
+
+    def run(starts: Mapping[str, Start], system: System = system) -> SystemRun:
+        traces = {name: flow[None] for name, flow in own.items()}
+        return run_system(system, horizon.days, traces, policies, starts, unavailable).trace(0)
+
+    starts = {name: replace(start, total_inflow_m3s=None) for name, start in now.starts.items()}
+    for name in system.reservoirs:  # a total that could not be split is made up by the catchment, for today
+        if (total_m3s := now.starts[name].total_inflow_m3s) is not None:
+            missing_m3s = total_m3s - run(starts).node_inflow_m3s[name][0]
+            own[name] = own.get(name, 0.0) + missing_m3s * (np.arange(months.size) == 0)
+    gone_h, released = float(horizon.day_h[0] - horizon.daily_sums(np.ones(len(horizon)))[0]), dict.fromkeys(pools, 0.0)
+    if gone_h > 1e-9:  # the budget is the whole day's, so it is decided from the level at midnight
+        for name, today in run(starts).reservoirs.items():
+            known = pools[name].released_m3s_h
+            released[name] = float(today.release_m3s[0] * gone_h) if known is None else known
+            starts[name] = replace(starts[name], level_m=_level_at_midnight(today, gone_h, released[name]))
+    advised = run(starts).reservoirs
+    # A demand is met in energy, not in water, so the least release is that of the other rules alone.
+    others = advised
+    if any(isinstance(rule, MeetDemand) for pool in system.reservoirs.values() for rule in pool.rules):
+        steered = {name: replace(starts[name], wished_release_m3s=tuple(advised[name].release_m3s)) for name in pools}
+        others = run(steered, _without_demand(system)).reservoirs
+    water = {
+        name: _water(
+            horizon, pool, advised[name], others[name].least_m3s, released[name], _charge(system, grid, pools, name)
+        )
+        for name, pool in pools.items()
+    }
+    return Rivers(water, {name: flow[horizon.day] for name, flow in own.items()}, _flow_limits(horizon, advised))
+
+
+def _level_at_midnight(today: ReservoirRun, gone_h: float, released_m3s_h: float) -> float:
+    reservoir = today.reservoir
+    lost_m3s = (today.evaporation_mcm[0] + today.seepage_mcm[0]) / MCM_PER_M3S_DAY + today.withdrawal_m3s[0]
+    kept_m3s = today.inflow_m3s[0] - lost_m3s - today.spill_m3s[0]
+    storage_mcm = max(today.start_mcm - (kept_m3s * gone_h - released_m3s_h) * MCM_PER_M3S_HOUR, 0.0)
+    return float(reservoir.geometry.level_at(storage_mcm))
+
+
+def _without_demand(system: System) -> System:
+    nodes = (
+        replace(node, rules=tuple(rule for rule in node.rules if not isinstance(rule, MeetDemand)))
+        if isinstance(node, Reservoir)
+        else node
+        for node in system.nodes
+    )
+    return System(tuple(nodes), system.reaches)
+
+
+def _charge(system: System, grid: Grid, pools: Mapping[str, PoolState], name: str) -> float:
+    """For each m3 that leaves. Water that moves to the next pool down loses only the difference in value."""
+    token = TOKEN_SHARE * grid.lowest_price_per_mwh * rated_mw_per_m3s(system, name) / 3600
+    if (value := pools[name].value_per_m3) is None:
+        return token
+    below = (pools[reach.target].value_per_m3 for reach in system.reaches_below(name) if reach.target in pools)
+    return max(value - (next(below, None) or 0.0), token / 10)
+
+
+def _applies(rule: Rule, run: ReservoirRun) -> np.typing.NDArray[np.bool_]:
+    return np.array([rule.applies_in(run.reservoir.zones[zone].name) for zone in run.zone])
+
+
+def _hourly_range(pool: PoolState, run: ReservoirRun, least: Floats) -> tuple[Floats, Floats]:
+    """For each day. The daily range has settled which rule gives way, so the hourly one never contradicts it."""
+    low, high = np.zeros(run.days.size), np.full(run.days.size, np.inf)
+    start_m = run.reservoir.geometry.level_at(np.append(run.start_mcm, run.storage_mcm[:-1]))
+    for rule in run.reservoir.rules:
+        if isinstance(rule, MinRelease | MaxRelease) and rule.name in pool.continuous_rules:
+            days = zip(run.days.tolist(), start_m, run.inflow_m3s, strict=True)
+            flow = [flow_on(rule.flow_m3s, *day) for day in days]
+            if isinstance(rule, MinRelease):
+                low = np.where(_applies(rule, run), np.maximum(low, flow), low)
+            else:
+                high = np.where(_applies(rule, run), np.minimum(high, flow), high)
+    return np.minimum(low, least), np.maximum(high, run.most_m3s)
+
+
+def _ramps(run: ReservoirRun) -> tuple[Floats, Floats]:
+    """A ramp gives way as far as the advised releases break it, which they do only for a more important rule."""
+    rise, fall = np.full((2, run.days.size), np.inf)
+    for rule in run.reservoir.rules:
+        if isinstance(rule, Ramp):
+            for limit, value in (rise, rule.rise_m3s), (fall, rule.fall_m3s):
+                np.minimum(limit, np.inf if value is None else value, out=limit, where=_applies(rule, run))
+    change = np.diff(run.release_m3s, prepend=run.release_m3s[0])
+    return np.maximum(rise, change), np.maximum(fall, -change)
+
+
+def _water(
+    horizon: Horizon, pool: PoolState, run: ReservoirRun, least: Floats, released: float, charge: float
+) -> Water:
+    reservoir, advised, priced = run.reservoir, run.release_m3s, pool.value_per_m3 is not None
+    least = np.minimum(least, advised)
+    hourly_least, hourly_most = _hourly_range(pool, run, least)
+    past = released * (np.arange(advised.size) == 0)
+    planned_h = horizon.daily_sums(np.ones(len(horizon)))
+    # A minimum outranks the budget, and without a bypass it cannot be met with less than a unit's least flow.
+    smallest = 0.0
+    if reservoir.plant and not any(reservoir.bypass_m3s.y):
+        smallest = min(with_least_flow(unit).bands_m3s[0][0] for unit in reservoir.plant.units)
+    needed = np.where(hourly_least > 0, np.maximum(hourly_least, smallest) * planned_h, 0.0)
+    needed = np.maximum(needed, smallest * (least * horizon.day_h > past + 1e-9))
+    budget = np.minimum(np.maximum(advised, (past + needed) / horizon.day_h * (needed > 0)), run.most_m3s)
+    owed = np.zeros(advised.size)
+    if priced:
+        share_left = 1 - np.minimum(past / np.maximum(run.least_m3s * horizon.day_h, 1e-9), 1.0)
+        owed = np.where(run.least_m3s > least + 1e-9, np.minimum(run.demand_mwh, run.energy_mwh) * share_left, 0.0)
+    else:  # where the policy opens the bypass it is getting rid of water, which the plan may not keep
+        least = np.where(advised > run.turbine_m3s + 1e-9, advised, least)
+    rise, fall = _ramps(run)
+    return Water(
+        level_m=pool.state.level_m,
+        value_per_m3=charge,
+        advised_m3s=advised,
+        least_m3s=least,
+        most_m3s=run.most_m3s if priced else budget,
+        budgeted=~((run.bound_by >= 0) & (advised >= run.most_m3s)) & (not priced),
+        owed_mwh=owed,
+        withdrawal_m3s=run.withdrawal_m3s[horizon.day],
+        hourly_least_m3s=hourly_least[horizon.day],
+        hourly_most_m3s=hourly_most[horizon.day],
+        rise_m3s=rise,
+        fall_m3s=fall,
+        before_m3s=pool.before_m3s or pool.state.past_outflow_m3s[-1:] or (float(advised[0] + run.spill_m3s[0]),),
+        priced=priced,
+        released_m3s_h=released,
+    )
+
+
+def _flow_limits(horizon: Horizon, runs: Mapping[str, ReservoirRun]) -> dict[str, Floats]:
+    """A limit downstream guards against a flood, so it is kept in every hour."""
+    limits: dict[str, Floats] = {}
+    for run in runs.values():
+        for rule in run.reservoir.rules:
+            if isinstance(rule, DownstreamLimit):
+                daily = np.where(_applies(rule, run), rule.flow_m3s.on(run.days), np.inf)
+                limits[rule.at] = np.minimum(limits.get(rule.at, np.inf), daily[horizon.day])
+    return limits
