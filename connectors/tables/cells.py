@@ -36,7 +36,7 @@ MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES, 1) for name 
 
 _MISSING = re.compile(
     r"[-\u2010-\u2015\u2212_.?*/#x ]*|n[./ ]?[adrc]\.?|<na>|nat|-?nan|null|none|\\n|m|mq|miss|missing|no ?data"
-    r"|not available|manquante?|lacune|s/d|#(n/a|na|value!|valeur!|div/0!|ref!|num!|nombre!|null!)"
+    r"|not available|manquante?|lacune|s/d|#(n/a|na|value!|valeur!|div/[09]!|ref!|num!|nombre!|null!)"
     r"|ice|eqp|ssn|bkw|dis|rat|mnt|fld"  # the USGS's reasons for having no value
 )
 

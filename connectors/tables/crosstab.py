@@ -8,6 +8,7 @@ import numpy as np
 
 from connectors.tables.cells import is_missing, month_named
 from connectors.tables.headers import unit_in
+from connectors.tables.steps import refuse_mixed_places
 from connectors.tables.table import Table
 from connectors.tables.timeline import carried_down, data_rows, is_summary, is_year, mostly, role_of
 
@@ -26,6 +27,7 @@ def unfolded(table: Table) -> Table:
         table = carried_down(table, outer)
     _refuse_second_block(table, across)
     table = data_rows(table, list(down.values()), list(across))
+    refuse_mixed_places(table)
     parts = [*constant, *down, role]
     rows, lines = [], []
     for row, line in zip(table.rows, table.lines.tolist(), strict=True):

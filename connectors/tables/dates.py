@@ -125,9 +125,7 @@ def _choose(table: Table, cells: list[str], readings: dict[str | None, Times]) -
         order = min(failures, key=lambda order: failures[order].size)
         row = failures[order][0]
         how = f" with the {_ORDER_NAMES[order]}" if order else ""
-        raise table.error(
-            f"{quoted(cells[row])} is not a date{how}. Correct it, writing it like the others or as 2024-03-31.", row
-        )
+        raise table.error(f"{quoted(cells[row])} is not a date{how}. Write it like the others, or as 2024-03-31.", row)
     differing = np.flatnonzero(np.any([readings[order] != readings[valid[0]] for order in valid], axis=0))
     if not differing.size:
         return valid[0]

@@ -4,14 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from connectors.tables.cells import fold, words_of
+from connectors.tables.cells import fold, is_missing, words_of
 from connectors.tables.errors import listed, quoted
 from connectors.tables.sheets import is_value
 from connectors.tables.table import Table
 from connectors.units import Quantity, Unit, find_unit
 
 _WORDS = {
-    Quantity.FLOW: "flow flows inflow inflows outflow discharge streamflow release q debit debits apport apports caudal",
+    Quantity.FLOW: "flow flows inflow outflow discharge streamflow release q debit debits apport apports caudal",
     Quantity.LENGTH: "level levels elevation elev ele stage height h z niveau cote hauteur altitude nivel cota",
     Quantity.DEPTH: "rain rainfall precipitation precip pluie pluies evaporation",
     Quantity.VOLUME: "storage volume capacity content contents stock capacite volumen",
@@ -22,7 +22,7 @@ _WORDS = {
     Quantity.SPEED: "speed wind velocity vent vitesse",
 }
 _LABELS = re.compile(
-    r"(.* )?(flags?|quality|qualite|qualifiers?|codes?|cd|id|no|status|remarks?|comments?|notes?)"
+    r"(.* )?(flags?|quality|qualite|qualifiers?|codes?|cd|id|no|number|status|statut|remarks?|comments?|notes?)"
     r"|station|site|gauge|gage|index|n|row"
 )
 _MULTIPLE = re.compile(
@@ -113,7 +113,9 @@ def value_columns(table: Table, beside: Sequence[int] = ()) -> list[int]:
         sample = table.sample(at)
         if not name and at == 0 and beside and all(map(str.isdigit, sample)):
             continue
-        if unit_in(name) or (2 * sum(map(is_value, sample)) >= len(sample) and (sample or any(table.cells(at)))):
+        if unit_in(name) or (
+            2 * sum(map(is_value, sample)) >= len(sample) and (sample or not all(map(is_missing, set(table.cells(at)))))
+        ):
             columns.append(at)
     return columns
 
@@ -131,7 +133,7 @@ def find_column(table: Table, wanted: Wanted, among: Sequence[int], alone: bool)
     choices = [table.names[at] if table.names.count(table.names[at]) == 1 else "" for at in found or among]
     choices = [name or str(at + 1) for name, at in zip(choices, found or among, strict=True)]
     if not choices:
-        raise table.error(f"no column of numbers is left for the {wanted.name}. The columns are {listed(table.names)}.")
+        raise table.error(f"no column of numbers is left for the {wanted.name}. Add one, and name it in the header.")
     cure = options.spell("column", choices[0], name=None if alone else wanted.name)
     if found:
         raise table.error(
@@ -167,7 +169,8 @@ def _candidates(table: Table, wanted: Wanted, among: Sequence[int], alone: bool)
     if not alone and (wanted.words or not wanted.required):
         return []
     measured = [at for at in possible if (unit := units[at]) and unit.measuring(wanted.quantity)]
-    return sorted({*measured, *having(*usual)}) or (possible if alone else [])
+    flags = [at for at in possible if measured and units[at] is None and set(table.sample(at)) in ({"0"}, {"0", "1"})]
+    return sorted({*measured, *having(*usual)} - set(flags)) or (possible if alone else [])
 
 
 def find_unit_of(table: Table, column: int, wanted: Wanted, alone: bool) -> tuple[str, Unit]:

@@ -60,7 +60,7 @@ def read_records(path: Path, wanted: Sequence[Wanted], options: ReadOptions = _N
     if not chosen:
         return {}
     parts = [roles[role] for role in ("date", "year", "water_year", "month", "day", "day_of_year") if role in roles]
-    for outer in parts[:-1]:
+    for outer in parts if "clock" in roles or "hour" in roles else parts[:-1]:
         table = carried_down(table, outer)
     table = data_rows(table, parts, list(chosen.values()))
     refuse_mixed_places(table)
@@ -80,6 +80,8 @@ def read_records(path: Path, wanted: Sequence[Wanted], options: ReadOptions = _N
     if not known.size:
         raise table.error("the columns hold no values.")
     span = slice(known[0], known[-1] + 1)
+    if empty := rows.size - rows[span].size:
+        table.warn(f"{empty} of the dates, before the first value or after the last, have none and were left out.")
     rows = rows[span]
     times, places = _on_every_period(timing, rows)
     utc = None if timing.utc is None else timing.utc[rows]

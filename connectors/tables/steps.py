@@ -8,6 +8,7 @@ import numpy as np
 from connectors.tables.cells import Floats, Ints, words_of
 from connectors.tables.dates import DAY_S, Stamps, Times
 from connectors.tables.errors import listed
+from connectors.tables.numbers import is_number
 from connectors.tables.record import PERIODS, Step
 from connectors.tables.table import Table
 from connectors.tables.zones import to_utc, to_wall_clock
@@ -98,9 +99,10 @@ def _localised(table: Table, stamps: Stamps) -> tuple[Times, Times | None]:
 def refuse_mixed_places(table: Table) -> None:
     """Rows of several stations are never run together as one record."""
     for column, name in enumerate(table.names):
-        if _PLACES.fullmatch(" ".join(words_of(name))):
+        if named := _PLACES.fullmatch(" ".join(words_of(name))):
             places = list(dict.fromkeys(filter(None, table.cells(column))))
-            if 1 < len({place.casefold() for place in places}) <= len(table.rows) / 2 and "." not in "".join(places):
+            measured = named[0] in ("gauge", "gage", "reservoir", "plant") and any(map(is_number, places))
+            if 1 < len({place.casefold() for place in places}) <= len(table.rows) / 2 and not measured:
                 cure = table.options.spell("where", places[0], name=name)
                 raise table.error(f"{table.label(column)} holds {listed(places)}. Choose one, as with {cure}.")
 

@@ -92,6 +92,8 @@ def _table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table | None:
     if key is None:
         return None
     first, header = _first_row(top, key)
+    if header is not None and any(is_date(cell) and re.search(r"\d\d\D\d+\D\d\d", cell) for cell in top[header]):
+        header = None  # the last of a list of particulars, such as "last day, 2020-09-30"
     names, titles = _names(top, header) if header is not None else (_commented_names(sheet, top[first]), top[:first])
     kept = filled[first:]
     rows = sheet.rows[kept[0] :] if kept.size == len(sheet.rows) - kept[0] else [sheet.rows[n] for n in kept.tolist()]
@@ -112,7 +114,7 @@ def _key_column(top: list[Row]) -> int | None:
 
 
 def _filled(row: Row) -> list[str]:
-    return [cell for cell in row if cell and not re.fullmatch(r"[-=_:+ ]{3,}", cell)]
+    return [cell for cell in row if cell and not re.fullmatch(r"[-=_:+ ]+", cell)]
 
 
 def _first_row(top: list[Row], key: int) -> tuple[int, int | None]:
@@ -137,8 +139,8 @@ def _first_row(top: list[Row], key: int) -> tuple[int, int | None]:
 
 def _may_be_header(row: Row, label: str, earlier: Row | None) -> bool:
     cells = _filled(row)
-    if len(cells) < 2:  # a title, unless it stands over the values, as a unit or beside an unnamed column of dates
-        return bool(cells) and not row[0] and (earlier is None or _is_units(row))
+    if len(cells) < 2:  # a title, unless it stands over the values and not over the dates
+        return bool(cells) and not _filled((label,)) and not (earlier and is_value(cells[0]))
     numbers = [cell for cell in cells if is_number(cell)]
     if not numbers or earlier is None or any(map(is_value, _filled(earlier))) or _ABOUT_TIME.match(fold(label)):
         return True
@@ -164,7 +166,7 @@ def _names(top: list[Row], header: int) -> tuple[list[str], list[Row]]:
         return list(map(_usgs_name, upper)), top[: header - 1]
     if (upper := above()) and _is_units(top[header]) and len(_filled(upper)) >= len(_filled(top[header])) - 1:
         pairs = zip_longest(upper, names, fillvalue="")
-        names = [f"{name} ({unit.strip('()[]')})".strip() if unit else name for name, unit in pairs]
+        names = [f"{name} ({unit.strip('()[]')})".strip() if _filled((unit,)) else name for name, unit in pairs]
         header -= 1
     named = list(filter(None, names))
     if upper := above():
@@ -174,8 +176,9 @@ def _names(top: list[Row], header: int) -> tuple[list[str], list[Row]]:
                 group = (upper[at] if at < len(upper) else "") or group
                 names[at] = f"{group} {name}".strip() if name else name
             header -= 1
-        elif not names[0]:  # as where "Year" is merged down across both rows
-            names = [name or over for name, over in zip_longest(names, upper, fillvalue="")]
+        elif not names[0] and not any(map(is_value, upper)):  # as where "Year" is merged down across both rows
+            pairs = zip_longest(upper, names, fillvalue="")
+            names = [name if is_value(name) else f"{over} {name}".strip() for over, name in pairs]
     return names, top[:header]
 
 
@@ -197,8 +200,8 @@ def _squared(table: Table) -> Table:
     names = table.names
     named = max((at + 1 for at, name in enumerate(names) if name), default=0)
     widths = Counter(map(len, table.rows))
-    if table.separator in (",", " ") and (named or len(widths) > 1):
-        _refuse_slipped(table, named or min(width for width in widths if width > 1 or len(widths) == 1), widths)
+    if table.separator in (",", " ") and set(widths) != {named}:
+        _refuse_slipped(table, named or min(width for width in widths if width > 1 or len(widths) == 1))
     width = max(named, *widths)
     if width * len(table.rows) > 40_000_000:
         raise table.error("one row is far wider than the rest. Remove its stray cells.")
@@ -206,22 +209,21 @@ def _squared(table: Table) -> Table:
     return replace(table, names=[*names[:width], *[""] * (width - len(names))], rows=rows)
 
 
-def _refuse_slipped(table: Table, width: int, widths: Counter[int]) -> None:
-    spaced = table.separator == " "
-    if max(widths) <= width and not spaced:
-        return
-    for at, row in enumerate(table.rows):
-        if (
-            len(row) > width
-            and any(is_number(cell.strip()) for cell in row[width:])
-            and any(map(is_value, row[:width]))
-        ):
-            if spaced and not is_value(row[0]):
-                continue
-            cause = "Separate the cells with commas or tabs." if spaced else (
-                "If a comma stands inside a number, put the number in quotation marks, or separate the cells with "
-                "semicolons. Otherwise name every column."
-            )  # fmt: skip
-            raise table.error(f"the row has more cells than the table's {width} columns. {cause}", at)
-        if spaced and 1 < len(row) < width and is_value(row[0]):
-            raise table.error("a cell is empty, and spaces cannot show which. Write NA in its place.", at)
+def _refuse_slipped(table: Table, width: int) -> None:
+    extras = {extra for extra in {row[width:] for row in table.rows} if any(is_number(cell.strip()) for cell in extra)}
+    if table.separator == " ":
+        for at, row in enumerate(table.rows):
+            if is_value(row[0]) and (row[width:] in extras or 1 < len(row) < width):
+                raise table.error(
+                    f"the row has {len(row)} cells and the table {width} columns, and spaces cannot show which is "
+                    "which. Write NA in empty cells, or separate the cells with commas or tabs.",
+                    at,
+                )
+    elif extras:
+        for at, row in enumerate(table.rows):
+            if row[width:] in extras and any(map(is_value, row[:width])):
+                raise table.error(
+                    f"the row has more cells than the table's {width} columns. If a comma stands inside a number, put "
+                    "the number in quotation marks, or separate the cells with semicolons. Otherwise name every column.",
+                    at,
+                )

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from connectors.tables.cells import Ints, group_by_shape, is_missing, month_named, words_of
+from connectors.tables.cells import Ints, fold, group_by_shape, is_missing, month_named, words_of
 from connectors.tables.dates import DAY_S, Stamps, calendar_days, read_clocks, read_dates
 from connectors.tables.errors import listed, quoted
 from connectors.tables.headers import named_column
@@ -17,10 +17,10 @@ from connectors.tables.spellings import is_clock, is_date
 from connectors.tables.table import Table
 
 _ROLES = {
-    "date": r"(.* )?(date|dates|datetime|timestamp|datum|fecha|horodatage)( .*)?|time|temps|period|periode|yyyymm(dd)?",
+    "date": r"(.* )?(date|dates|datetime|timestamp|datum|fecha|horodatage)( .*)?|(time|temps)( utc| gmt| local)?|period|periode|yyyymm(dd)?",
     "year": r"(calendar )?(year|years|yr|yyyy|yy|annee|annees|an|ano|jahr)( (month|mois))?",
     "water_year": r"(water|hydro|hydrologic|hydrological) ?(year|yr)|wy|annee hydro(logique)?",
-    "month": r"month|months|mon|mo|mois|mes|monat|mm",
+    "month": r"month|months|mon|mo|mois|mes|monat",
     "day": r"day|days|dd|jour|jours|jj|dia|tag|day of month",
     "day_of_year": r"doy|day of year|julian day",
     "hour": r"hour|hours|hr|hh|heure|hora|hour (ending|beginning)|he",
@@ -33,6 +33,7 @@ _SUMMARY = re.compile(
 )
 _USGS_ZONES_H = {"UTC": 0, "GMT": 0, "AST": -4, "EST": -5, "CST": -6, "MST": -7, "PST": -8, "AKST": -9, "HST": -10}
 _USGS_ZONES_H |= {name.replace("ST", "DT"): hours + 1 for name, hours in _USGS_ZONES_H.items() if "ST" in name}
+_ZONE_IN_HEADING = re.compile(r"(?<![a-z])(?:utc|gmt|tu)(?![a-z]) ?(?:([-+]) ?(\d\d?):?(\d\d)?)?", re.IGNORECASE)
 _YEAR = re.compile(r"(?:wy ?)?(\d{4})(?:[.,]0+|\s*[-/\u2013]\s*(\d{2}|\d{4}))?\**", re.IGNORECASE)
 
 
@@ -93,6 +94,8 @@ def find_timeline(table: Table) -> Timeline:
 
 def _role(table: Table, column: int) -> str | None:
     role, sample = role_of(table.names[column]), table.sample(column)[:: 1 if len(table.rows) < 100 else 4]
+    if fold(table.names[column]) == "mm" and {"yyyy", "dd"} & set(map(fold, table.names)):
+        return "month"
     if mostly(sample, lambda cell: is_date(cell) and not is_number(cell) and not is_year(cell)):
         return "date"
     if mostly(sample, is_clock):
@@ -117,7 +120,7 @@ def _role(table: Table, column: int) -> str | None:
     ):
         return "date"
     if role in ("month", "day", "hour") and not mostly(sample, lambda cell: re.fullmatch(r"\d{1,4}([.,]0+)?", cell)):
-        return None  # such as "mm", over depths
+        return None
     return role
 
 
@@ -175,6 +178,10 @@ def read_stamps(table: Table, timeline: Timeline) -> Stamps:
         seconds, offsets = _hours_s(table, roles), stamps.offsets_s
     if "zone" in roles:
         offsets = np.array([_USGS_ZONES_H.get(cell, np.nan) * 3600 for cell in table.cells(roles["zone"])])
+    heading = " ".join(table.names[roles[role]] for role in ("date", "clock", "hour") if role in roles)
+    if offsets is None and table.options.timezone is None and (zone := _ZONE_IN_HEADING.search(heading)):
+        minutes = int(zone[2] or 0) * 60 + int(zone[3] or 0)
+        offsets = np.full(seconds.size, minutes * (-60.0 if zone[1] == "-" else 60.0))
     return Stamps(stamps.times + seconds, stamps.precision, offsets)
 
 
@@ -220,7 +227,7 @@ def _from_parts(table: Table, roles: dict[str, int]) -> Stamps:
     if counted is not None:
         days = days + (whole_numbers(table, counted, "a day of the year", 1, 366) - 1)
     for row in np.flatnonzero(np.isnat(days) | (days.astype("datetime64[Y]").astype(np.int64) + 1970 != year))[:1]:
-        raise table.error(f"there is no such day in {year[row]}-{month[row]:02}. Correct it, or empty its cell.", row)
+        raise table.error(f"there is no such day in {year[row]}-{month[row]:02}. Correct it, or remove its value.", row)
     daily = "day" in roles or counted is not None
     return Stamps(days.astype("datetime64[s]"), "D" if daily else "M" if "month" in roles else "Y")
 

@@ -33,6 +33,6 @@ def to_wall_clock(utc: Times, zone: tzinfo) -> Times:
 
 
 def to_utc(wall: Times, zone: tzinfo) -> tuple[Times, Times]:
-    """The first and second reading of each time. The first is earlier in a repeated hour, and later in a skipped one."""
+    """Two readings of each time. The first is the earlier in a repeated hour, and the later in a skipped one."""
     first = wall - _offsets_s(wall, lambda moment: moment.replace(tzinfo=zone).utcoffset())
     return first, wall - _offsets_s(wall, lambda moment: moment.replace(tzinfo=zone, fold=1).utcoffset())

@@ -220,15 +220,16 @@ def load_geometry(source: TableSource, folder: Path, warnings: list[str] | None 
     rows = np.column_stack([table.values[wanted.name] for wanted in _GEOMETRY])
     order = np.argsort(rows[:, 0], kind="stable")
     rows, lines = rows[order], table.lines[order]
-    if np.isnan(rows[0, 1:]).any():  # accountants write zero as a dash
+    new = np.append(True, np.diff(rows, axis=0).any(axis=1))
+    rows, lines = rows[new], lines[new]
+    # Accountants write zero as a dash. It is believed where the next rows lead down to nothing.
+    if len(rows) > 2 and np.isnan(rows[0, 1]) and rows[1, 1] <= 2 * (rows[2, 1] - rows[1, 1]):
         rows[0, 1:] = np.nan_to_num(rows[0, 1:])
-        notes.append(f"{path}, line {lines[0]}: the lowest level has an empty cell or a dash, which was read as zero.")
+        notes.append(f"{path}, line {lines[0]}: the lowest level's storage is empty or a dash, and was read as zero.")
     for row, column in np.argwhere(np.isnan(rows))[:1]:
         raise UserError(
             f"{path}, line {lines[row]}: the {_GEOMETRY[column].name} is missing. Add it, or remove the row."
         )
-    new = np.append(True, np.diff(rows, axis=0).any(axis=1))
-    rows, lines = rows[new], lines[new]
     rises = np.diff(rows, axis=0)
     for row in np.flatnonzero((rises[:, 0] == 0) | (rises[:, 1] < 0))[:1]:
         raise UserError(

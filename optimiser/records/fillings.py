@@ -47,7 +47,7 @@ def _repeats(values: Floats, width: int) -> list[tuple[int, int, int]]:
     """The start, end and lag of each repeat of at least `width` values whose changes are rare enough in this record."""
     if values.size < 2 * width:
         return []
-    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    codes = np.unique(values, return_inverse=True)[1]
     weights = np.random.default_rng(0).integers(1, 2**62, width)
     prints = np.where(np.isnan(values), -np.arange(1, values.size + 1), codes)
     prints = sliding_window_view(prints, width) @ weights  # equal windows have equal sums
@@ -56,8 +56,8 @@ def _repeats(values: Floats, width: int) -> list[tuple[int, int, int]]:
     lags = np.zeros(prints.size, np.int64)
     lags[order[1:][again]] = np.diff(order)[again]
     changes = np.nan_to_num(np.diff(values, prepend=values[0]))
-    _, change_codes, change_counts = np.unique(changes.round(9), return_inverse=True, return_counts=True)
-    chance = np.maximum(counts[codes], change_counts[change_codes]) / values.size
+    bends = np.diff(changes, prepend=0)
+    chance = np.max([_frequency(series) for series in (values, changes, bends)], axis=0)
     surprise = np.where(changes == 0, 0.0, -np.log(chance))
     found, done = [], 0
     for start in np.flatnonzero((lags >= width) & (np.diff(lags, prepend=0) != 0)).tolist():
@@ -72,12 +72,19 @@ def _repeats(values: Floats, width: int) -> list[tuple[int, int, int]]:
     return found
 
 
+def _frequency(values: Floats) -> Floats:
+    _, codes, counts = np.unique(values.round(9), return_inverse=True, return_counts=True)
+    return counts[codes] / values.size
+
+
 def find_straight_runs(periods: Days, values: Floats, smooth: bool) -> list[Finding]:
     """Runs on one straight line, to the last digit written. A `smooth` quantity, as a level is, may rest at one value."""
-    distinct = np.unique(values[~np.isnan(values)])
-    if distinct.size < 3:
+    known = np.sort(values[~np.isnan(values)])
+    gaps = np.diff(known)
+    gaps = gaps[gaps > 1e-9 * np.abs(known).max()]
+    if gaps.size < 2:
         return []
-    digit = max(float(np.diff(distinct).min()), 1e-9 * float(np.abs(distinct).max()))
+    digit = float(np.quantile(gaps, 0.02, method="lower"))  # the last digit written, whatever the unit was
     findings = []
     for start, end in _straight(values, digit, 5 if is_monthly(periods) else 20 if smooth else 10):
         length = in_words(periods, end - start)
@@ -98,11 +105,12 @@ def find_straight_runs(periods: Days, values: Floats, smooth: bool) -> list[Find
 
 def _straight(values: Floats, digit: float, least: int) -> list[tuple[int, int]]:
     """Runs with no bend beyond rounding, where the values around them bend too often for that to be chance."""
-    unbent = np.abs(np.diff(values, 2)) <= 1.01 * digit
+    bends = np.abs(np.diff(values, 2))
     found = []
-    for start, end in runs(unbent, least - 2):
-        around = np.concatenate([unbent[max(start - 3 * least, 0) : start], unbent[end : end + 3 * least]])
-        chance = (around.sum() + 1) / (around.size + 2)
+    for start, end in runs(bends <= 1.01 * digit, least - 2):
+        around = np.concatenate([bends[max(start - 3 * least, 0) : start], bends[end : end + 3 * least]])
+        bent = around[around > digit / 2]  # the digit may be coarser here than elsewhere in the record
+        chance = ((around <= 1.01 * max(digit, bent.min() if bent.size else 0)).sum() + 1) / (around.size + 2)
         run = values[start : end + 2]
         bow = np.abs(run - np.linspace(run[0], run[-1], run.size)).max()
         if bow <= 1.51 * digit and (

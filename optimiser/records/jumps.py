@@ -97,13 +97,15 @@ def find_rate_shifts(periods: Days, values: Floats, kind: str) -> list[Finding]:
         jumps[max(centre - 2 * near, 0) : centre + 2 * near] = 0
         cut = centre + 1 + int((np.sign(jump) * np.diff(logs[centre : centre + 2 * near])).argmax())
         before, after = logs[max(cut - year, 0) : cut], logs[cut : cut + year]
-        lasting = np.median(after) - np.median(before)
-        if min(before.size, after.size) < year:  # a wet season beside a dry one is not a shift
-            apart = max(after.min() - before.max(), before.min() - after.max()) > np.log(4)
+        pairs = min(before.size, after.size)
+        if max(before.size, after.size) == year:  # each against the same season of the other year
+            shifts = after - before[:pairs] if before.size == year else after[-pairs:] - before
+            lasting, apart = np.median(shifts), (np.sign(jump) * shifts > np.log(4)).mean() >= 0.9
         else:
-            apart = (np.sign(jump) * (after - before) > np.log(4)).mean() >= 0.9
+            lasting = np.median(after) - np.median(before)
+            apart = max(after.min() - before.max(), before.min() - after.max()) > np.log(4)
         if apart and np.sign(jump) * lasting > np.log(15):
-            units = _units_apart(np.exp(lasting), kind, 2.0) or _units_apart(np.exp(jump), kind, 1.5)
+            units = _units_apart(np.exp((jump + lasting) / 2), kind, 2.0)
             cause = f", as between {units}" if units else ", which suggests a change of unit"
             findings.append(finding("units", periods, at[cut], at[cut] + 1, _shifted(kind, lasting) + cause))
     return findings or ([] if kind == "rainfall" else _lasting_shift(periods, values, kind))

@@ -65,7 +65,7 @@ SAME = {
     "value first": "flow_m3s,date\n1.5,2020-02-13\n1234.25,2020-02-14\n-0.5,2020-02-15\n",
     "row numbers": ",date,flow_m3s\n0,2020-02-13,1.5\n1,2020-02-14,1234.25\n2,2020-02-15,-0.5\n",
     "remarks": 'date,flow_m3s,remark\n2020-02-13,1.5,"a; b, c"\n2020-02-14,1234.25,"two\nlines"\n2020-02-15,-0.5\n',
-    "other quantities": "date,stage_m,flow_m3s,flag\n" + BODY.replace(",", ",0.7,").replace("\n", ",1\n"),
+    "other quantities": "date,stage_m,flow_m3s,flow_suspect\n" + BODY.replace(",", ",0.7,").replace("\n", ",0\n"),
     "parts": "Année;Mois;Jour;Q (m3/s)\n2020;févr;13;1,5\n;;14;1234,25\n;;15;-0,5\n",
     "day of year": "year,doy,q_cms\n2020,44,1.5\n2020,45,1234.25\n2020,46,-0.5\n",
     "litres": "date,Q [l/s]\n2020-02-13,1500\n2020-02-14,1234250\n2020-02-15,-500\n",
