@@ -16,6 +16,7 @@ from optimiser.series import DailySeries, Days, Floats, Ints, month_index
 SEASONS = 72
 """Six to a month, so that none straddles two months."""
 
+LEAST_DAYS = 365
 MEMORY_DAYS = 90.0
 _FLOW_EDGES = (0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.993)
 """The classes narrow towards the floods, which are rare but cause all the spill."""
@@ -151,7 +152,7 @@ def fit_chain(record: DailySeries) -> InflowChain:
 
     A record of monthly means moves from state to state only as a month ends, and has too few moves for many classes.
     """
-    if len(record) < 365:
+    if len(record) < LEAST_DAYS:
         raise InputError(
             f"water values need a year or more of inflow, and {record.start} to {record.end} is {len(record)} days. "
             "Give a longer record."

@@ -1,14 +1,17 @@
 """The one place that gives each reservoir its optimised curve, its water values and its policies."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Literal
 
 from optimiser.curve_trial import TriedCurve, mean_year, tried
 from optimiser.foresight import Foresight, Schedule
 from optimiser.guide_curve import optimise_curve
 from optimiser.kernels.run import Steering
+from optimiser.markov import LEAST_DAYS
+from optimiser.model.rules import Ramp
 from optimiser.model.system import System
 from optimiser.network import run_reservoir
 from optimiser.policy import GuideCurve, Policy, Situation
@@ -16,7 +19,7 @@ from optimiser.progress import Progress, silent
 from optimiser.reliable import reliable_curve
 from optimiser.runs import SystemRun
 from optimiser.series import DailySeries
-from optimiser.simulation import simulate
+from optimiser.simulation import period, simulate
 from optimiser.stochastic import StochasticPolicy, WaterValues, water_values
 from optimiser.worth import Worth, river_worths
 
@@ -61,8 +64,8 @@ class Plan:
             year = optimise_curve(situation.reservoir, means_m3s, "firm" if objective == "firm" else "energy")
             curve = year.curve
             if objective == "reliable":
-                seeds = [curve, *([self.in_force[name]] if name in self.in_force else [])]
-                curve = reliable_curve(situation, self.worth(name), seeds, self.progress)
+                rivals = [curve, *([self.in_force[name]] if name in self.in_force else [])]
+                curve = reliable_curve(situation, self.worth(name), rivals, self.progress)
             done = run_reservoir(situation, curve).trace(0)
             self._curves[name] = tried(mean_year(curve, done) if objective == "reliable" else year, objective, done)
         return self._curves[name]
@@ -87,6 +90,9 @@ class Plan:
 
     def policies(self, policy: LivePolicy | None = None) -> dict[str, Policy]:
         """For each reservoir: the policy named, or else its own."""
+        cascade = any(not self._is_lowest(name) for name in self.system.reservoirs)
+        if cascade and policy == "stochastic" and "guide" in self.live.values():
+            return self._all_stochastic.policies()
         return {name: self._policy(name, policy or self.live[name]) for name in self.system.reservoirs}
 
     def foresight(
@@ -99,23 +105,20 @@ class Plan:
         """Policies for a simulation of exactly this period from these levels. On each river none scores higher.
 
         The DP has a grid, does not see ramps, and takes a cascade one pool at a time. But whoever knows the inflows
-        can also copy the curve, the stochastic policy or any of `rivals`, and where one of them does better, it does.
+        can also copy a curve, the stochastic policy or any of `rivals`, and where one of them does better, it does.
         """
-        first, last = self.period(first, last)
+        first, last = period(self.system, first, last)
         levels_m = self.start_levels_m(first, start_levels_m)
-        rivals = [self.policies("guide"), self.policies("stochastic"), *rivals]
+        rivals, pools = [self.policies("guide"), *rivals], self.system.reservoirs
+        if all(len(self.inflow(name)) >= LEAST_DAYS for name in pools):
+            rivals.append(self.policies("stochastic"))
+            if any(isinstance(rule, Ramp) for pool in pools.values() for rule in pool.rules):
+                rivals.append({name: self.optimised(name).curve for name in pools})
         policies: dict[str, Policy] = {}
-        for name in self.system.reservoirs:
+        for name in pools:
             if name not in policies:
                 policies |= self._river_foresight(self.system.river_of(name), first, last, levels_m, rivals)
         return policies
-
-    def period(self, first: date | None, last: date | None) -> tuple[date, date]:
-        """A day that is not given is an end of the record that the reservoirs' rivers share."""
-        record = (
-            self.system.river_of(*self.system.reservoirs) if self.system.reservoirs else self.system
-        ).record_period()
-        return first or record[0], last or record[1]
 
     def start_levels_m(self, first: date, given_m: Mapping[str, float] | None = None) -> dict[str, float]:
         """A pool with no level given starts on its curve."""
@@ -150,14 +153,21 @@ class Plan:
         situation = self.situation(name)
         return DailySeries(situation.days[0].item(), situation.inflow_m3s[0])
 
+    @cached_property
+    def _all_stochastic(self) -> "Plan":
+        """The pools below are then fitted to what that policy lets down to them."""
+        return replace(self, in_force=self.curves(), live=dict.fromkeys(self.live, "stochastic"))
+
+    def _is_lowest(self, name: str) -> bool:
+        return not any(reach.target in self.system.reservoirs for reach in self.system.reaches_below(name))
+
     def _arrived(self, situation: Situation) -> Policy:
         name = situation.reservoir.name
         self._situations[name] = situation
         return self._policy(name, self.live[name])
 
     def _fitted_days(self, river: System) -> tuple[date, date]:
-        first, last = river.record_period()
-        return self.fit[0] or first, self.fit[1] or last
+        return period(river, *self.fit)
 
     def _policy(self, name: str, policy: LivePolicy) -> Policy:
         return (
@@ -184,7 +194,7 @@ class Plan:
 
         knowing = {name: Foresight(self.worth(name), self.curve(name), self.progress) for name in river.reservoirs}
         tries = [scored(knowing), max(map(scored, rivals), key=lambda each: each[0])]
-        lowest = [name for name in knowing if not any(way.target in knowing for way in river.reaches_below(name))]
+        lowest = [name for name in knowing if self._is_lowest(name)]
         if tries[1][0] > tries[0][0] and len(lowest) < len(knowing):
             tries.append(scored(tries[1][1] | {name: knowing[name] for name in lowest}))
         return max(tries, key=lambda each: each[0])[1]

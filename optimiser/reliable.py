@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from optimiser.kernels import layout, run
+from optimiser.kernels.choice import SHORTFALL_WEIGHT
 from optimiser.packing import coarsened
 from optimiser.policy import GuideCurve, Situation
-from optimiser.progress import Progress, silent
+from optimiser.progress import Progress
 from optimiser.series import Floats, days_in_month, month_index
 from optimiser.simulation import period_starts
 from optimiser.worth import Worth
@@ -19,6 +20,9 @@ _RAMPS = (layout.FLOW_RISE, layout.FLOW_FALL, layout.LEVEL_RISE, layout.LEVEL_FA
 _APART = np.abs((np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6)
 _DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye(12)])
 """The whole curve, a season of it, one month. Months moved only one at a time would stall on a ridge."""
+_BENDS = (_APART == 1) - 2 * np.eye(12)
+_BEND_COST = 0.005
+"""Where the score hardly cares, the smoother curve wins: a bend of a tenth of the pool costs 0.005% of the energy."""
 
 
 class _Trial:
@@ -73,21 +77,26 @@ def _climb(
     return levels_m
 
 
-def reliable_curve(
-    situation: Situation, worth: Worth, seeds: Sequence[GuideCurve], progress: Progress = silent
-) -> GuideCurve:
-    """Search in thirds of a month, then in days. It scores no worse on the situation's record than any of `seeds`."""
+def reliable_curve(situation: Situation, worth: Worth, rivals: Sequence[GuideCurve], progress: Progress) -> GuideCurve:
+    """Search in thirds of a month, from the first of `rivals` and from a level curve, and then in days.
+
+    On the situation's record it scores no worse than any of `rivals`, once they are within the curve's bounds.
+    """
     what = f"Guide curve for {situation.reservoir.name}"
     low_m, high_m = situation.reservoir.guide_bounds_m(MONTH_ENDS)
-    span_m = float((high_m - low_m).max())
+    span_m = max(float((high_m - low_m).max()), 1e-6)
+    bend_mwh = _BEND_COST * worth.lack_mwh / SHORTFALL_WEIGHT * float(np.abs(situation.inflow_m3s[0]).sum())
+
+    def smoothly(trial: _Trial) -> Callable[[Floats], float]:
+        return lambda levels_m: trial(levels_m) - bend_mwh * float(((_BENDS @ levels_m / span_m) ** 2).sum())
+
     coarse, daily = _Trial(situation, worth, daily=False), _Trial(situation, worth, daily=True)
-    given = [np.clip(seed.levels_m, low_m, high_m) for seed in seeds]
-    starts = [max(given, key=daily), low_m + 0.75 * (high_m - low_m)]
-    found = []
-    for index, start_m in enumerate(starts):
-        progress(what, index / 4)
-        found.append(_climb(coarse, start_m, low_m, high_m, span_m / 6, rounds=6))
+    given = [np.clip(rival.levels_m, low_m, high_m) for rival in rivals]
+    found = [given[0]]
+    for start_m in (given[0], low_m + 0.75 * (high_m - low_m)):
+        progress(what, (len(found) - 1) / 4)
+        found.append(_climb(smoothly(coarse), start_m, low_m, high_m, span_m / 6, rounds=6))
     progress(what, 0.5)
-    levels_m = _climb(daily, max([*found, starts[0]], key=daily), low_m, high_m, span_m / 25, rounds=3)
+    levels_m = _climb(smoothly(daily), max(found, key=smoothly(daily)), low_m, high_m, span_m / 25, rounds=3)
     progress(what, 1.0)
-    return GuideCurve(tuple(levels_m))
+    return GuideCurve(tuple(max([levels_m, *given], key=daily)))

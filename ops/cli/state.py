@@ -18,6 +18,10 @@ DateOption = Annotated[date | None, day_option("--date", "The day. Default: toda
 LevelOption = Annotated[
     list[str], typer.Option("--level", metavar="[NAME=]M", help="The level as the day begins, for each reservoir.")
 ]
+StartLevelOption = Annotated[
+    list[str] | None,
+    typer.Option("--start-level", metavar="[NAME=]M", help="The level at the start. Default: on the curve."),
+]
 InflowOption = Annotated[
     list[str] | None,
     typer.Option("--inflow", metavar="[NAME=]M3S", help="Its own catchment's inflow. Default: the month's mean."),

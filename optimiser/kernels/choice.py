@@ -12,6 +12,7 @@ from optimiser.series import Floats, Ints
 SHORTFALL_WEIGHT = 10.0
 """A MWh of demand left unmet weighs as much as this many MWh made."""
 
+_LEAN_M3S = 1e-9
 _EVEN_STEPS = 8
 OPTIONS = _EVEN_STEPS + 4
 
@@ -106,14 +107,20 @@ def place_of(storages_mcm: Floats, storage_mcm: float) -> tuple[int, float]:
 
 @inner
 def value_mwh(values: Values, t: int, end_mcm: float) -> float:
-    """Linear between storages, and between classes."""
-    i, along = place_of(values.storage_mcm, end_mcm)
-    table, row, flow, wetness = values.value_mwh, values.row[t], values.flow_class[t], values.wetness_class[t]
-    value = 0.0
+    """Linear between classes, and between storages with each corner rounded, or the release would saw to and fro."""
+    grid, table, row = values.storage_mcm, values.value_mwh, values.row[t]
+    i, along = place_of(grid, end_mcm)
+    corner = min(max(i + (along > 0.5), 1), grid.size - 2)
+    before, after = grid[corner] - grid[corner - 1], grid[corner + 1] - grid[corner]
+    reach = 0.5 * min(before, after)
+    rounding = max(reach - abs(end_mcm - grid[corner]), 0.0) ** 2 / (4 * reach)
+    value, flow, wetness = 0.0, values.flow_class[t], values.wetness_class[t]
     for f in range(int(flow), math.ceil(flow) + 1):
         for w in range(int(wetness), math.ceil(wetness) + 1):
+            each = table[row, f, w]
+            bend = (each[corner + 1] - each[corner]) / after - (each[corner] - each[corner - 1]) / before
             weight = (1 - abs(flow - f)) * (1 - abs(wetness - w))
-            value += weight * (table[row, f, w, i] + along * (table[row, f, w, i + 1] - table[row, f, w, i]))
+            value += weight * (each[i] + along * (each[i + 1] - each[i]) + bend * rounding)
     return value
 
 
@@ -147,6 +154,6 @@ def valued_wish_m3s(
             if worth - 1e-12 * abs(worth) > most:
                 best, most = release, worth
     # A wish at an end of the range leans on it, so that the day names what set that end.
-    if best <= allowed.low_m3s + 1e-9 * best and allowed.low_by != SHUT:
-        return allowed.low_m3s * (1 - 1e-12)
-    return allowed.high_m3s * (1 + 1e-12) if best >= allowed.high_m3s * (1 - 1e-9) else best
+    if best <= allowed.low_m3s + _LEAN_M3S and allowed.low_by != SHUT:
+        return allowed.low_m3s - _LEAN_M3S
+    return allowed.high_m3s + _LEAN_M3S if best >= allowed.high_m3s - _LEAN_M3S else best

@@ -9,7 +9,9 @@ import typer
 
 from ops.cli.options import JsonOption, SiteArgument, day_option
 from ops.cli.output import print_json, print_table, print_warnings
+from ops.cli.progress import progress_bar
 from ops.cli.state import figures, today
+from ops.cli.studies import PlotOption, check_outputs
 from ops.errors import UserError
 
 if TYPE_CHECKING:
@@ -23,7 +25,6 @@ class Objective(StrEnum):
 
 
 def _print_months(title: str, months: "tuple[Month, ...]", levels: dict[str, Any]) -> None:
-    levels = {heading: column for heading, column in levels.items() if column}
     volumes = ("inflow", "release", "spill", "evaporation")
     rows = [
         [
@@ -39,8 +40,10 @@ def _print_months(title: str, months: "tuple[Month, ...]", levels: dict[str, Any
 
 def _print(name: str, result: dict[str, Any]) -> None:
     title = f"{name}: the {result['objective']} curve, {result['annual_energy_mwh']:,.0f} MWh a year"
-    levels = {"Curve (m)": result["guide_curve_m"], "Dry (m)": result.get("dry_m"), "Wet (m)": result.get("wet_m")}
+    levels = {"Curve (m)": result["guide_curve_m"], "Dry (m)": result["dry_m"], "Wet (m)": result["wet_m"]}
     _print_months(title, result["months"], levels)
+    shortfall = f", and is {result['record_shortfall_mwh']:,.0f} MWh short" if result["record_shortfall_mwh"] else ""
+    print(f"Followed through the record, it makes {result['record_energy_mwh']:,.0f} MWh a year{shortfall}.")
     print(f"guide_curve_m = [{', '.join(f'{level:.3f}' for level in result['guide_curve_m'])}]\n")
     if path := result.get("path"):
         title = f"{name}: twelve months from the given level, {path.energy_mwh:,.0f} MWh"
@@ -56,23 +59,30 @@ def register(app: typer.Typer) -> None:
             list[str] | None, typer.Option(metavar="[NAME=]M", help="Also find the best twelve months from this level.")
         ] = None,
         day: Annotated[date | None, day_option("--date", "The day of --level. Default: today at the site.")] = None,
+        plot: PlotOption = None,
         json: JsonOption = False,
     ) -> None:
         """Find each reservoir's guide curve."""
+        from ops.reports.charts import save_charts
+        from ops.reports.operation import curve_charts
         from ops.site.load import load_site
         from ops.site.planning import site_plan
         from optimiser.guide_curve import path_from
 
+        check_outputs(None, plot)
         loaded = load_site(site)
-        made, levels_m = site_plan(loaded, objective=objective), figures("--level", level, loaded.system.reservoirs)
+        levels_m = figures("--level", level, loaded.system.reservoirs)
         if day and not levels_m:
             raise UserError("--date is the day of a --level. Give that too, or leave --date out.")
-        results, warnings = {}, list(loaded.warnings)
+        with progress_bar() as progress:
+            made = site_plan(loaded, objective=objective.value if objective else None, progress=progress)
+            curves = {name: made.optimised(name) for name in loaded.system.reservoirs}
+        results, charts, warnings = {}, [], list(loaded.warnings)
         for name, reservoir in loaded.system.reservoirs.items():
-            best = made.optimised(name)
+            best = curves[name]
             result = {key: value for key, value in vars(best).items() if key != "curve"}
-            chosen = objective or loaded.file.reservoirs[name].objective
-            results[name] = {"objective": chosen, "guide_curve_m": best.curve.levels_m, **result}
+            results[name] = {"guide_curve_m": best.guide_curve_m, **result}
+            charts += curve_charts(reservoir, best, loaded.guide_curves.get(name))
             warnings += [f"{name}: {limit.message}" for limit in best.unmet]
             if name in levels_m:
                 means = made.inflow(name).monthly_means()
@@ -80,6 +90,8 @@ def register(app: typer.Typer) -> None:
                     reservoir, means, day or today(loaded), levels_m[name], best.curve
                 )
                 warnings += [f"{name}, from the given level: {limit.message}" for limit in path.unmet]
+        if plot:
+            save_charts(charts, plot)
         print_warnings(warnings)
         if json:
             print_json({"reservoirs": results, "warnings": warnings})

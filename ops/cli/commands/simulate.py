@@ -8,7 +8,9 @@ import typer
 
 from ops.cli.options import FromOption, JsonOption, SiteArgument, ToOption
 from ops.cli.output import print_json, print_table, print_warnings
-from ops.cli.state import figures
+from ops.cli.progress import progress_bar
+from ops.cli.state import StartLevelOption, figures
+from ops.cli.studies import PlotOption, check_outputs
 from ops.errors import UserError
 
 _COLUMNS = {
@@ -59,31 +61,40 @@ def register(app: typer.Typer) -> None:
         policy: Annotated[PolicyName | None, typer.Option(help="Default: the site's, or else guide.")] = None,
         first: FromOption = None,
         last: ToOption = None,
-        start_level: Annotated[
-            list[str] | None, typer.Option(metavar="[NAME=]M", help="The level at the start. Default: on the curve.")
-        ] = None,
+        start_level: StartLevelOption = None,
         by: Annotated[Step, typer.Option(help="The rows of the printed table.")] = Step.YEAR,
         out: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every day to this file.")] = None,
+        plot: PlotOption = None,
         json: JsonOption = False,
     ) -> None:
         """Operate the reservoirs through their inflow record, day by day, within their rules."""
         from connectors.tables.export import write_csv
+        from ops.reports.charts import save_charts
+        from ops.reports.operation import run_charts
         from ops.reports.simulation import DAY_COLUMNS, day_rows, simulation_document
         from ops.site.load import load_site
         from ops.site.planning import site_plan
         from optimiser import simulation
 
+        check_outputs(None, plot)
         loaded = load_site(site)
         if out and out.exists() and any(out.samefile(path) for path in loaded.inputs):
             raise UserError(f"--out {out}: this is one of the site's own files. Choose another name.")
-        made = site_plan(loaded, policy=None if policy is PolicyName.FORESIGHT else policy)
         levels_m = figures("--start-level", start_level, loaded.system.reservoirs)
         first, last = simulation.period(loaded.system, first, last)
-        policies = made.foresight(first, last, levels_m) if policy is PolicyName.FORESIGHT else made.policies()
-        run = simulation.simulate(loaded.system, policies, first, last, levels_m)
+        with progress_bar() as progress:
+            made = site_plan(loaded, progress=progress)
+            if policy is PolicyName.FORESIGHT:
+                policies = made.foresight(first, last, levels_m)
+            else:
+                policies = made.policies(policy.value if policy else None)
+            run = simulation.simulate(loaded.system, policies, first, last, levels_m)
         names = {name: str(policy or section.policy) for name, section in loaded.file.reservoirs.items()}
         if out:
             write_csv(out, DAY_COLUMNS, day_rows(run, names))
+        if plot:
+            charts = [run_charts(done, made.curve(name)) for name, done in run.reservoirs.items()]
+            save_charts([chart for each in charts for chart in each], plot)
         document = simulation_document(run, names)
         print_warnings(loaded.warnings)
         if json:

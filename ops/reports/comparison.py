@@ -1,0 +1,99 @@
+"""A comparison of policies, as a document and as tables."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+from ops.reports.report import Column, Table
+from optimiser.comparison import Outcome
+from optimiser.planning import Plan
+from optimiser.simulation import DAYS_IN_YEAR
+
+
+def _fitted(made: Plan) -> tuple[date, date]:
+    records = [made.inflow(name) for name in made.system.reservoirs]
+    return min(record.start for record in records), max(record.end for record in records)
+
+
+def comparison_document(made: Plan, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """A reservoir's own share of foresight can pass 1 in a cascade, where foresight serves the whole river."""
+    best = outcomes[-1]
+    first, last = best.run.days[0].item(), best.run.days[-1].item()
+    fit_first, fit_last = _fitted(made)
+    reservoirs = {
+        name: {
+            "start_level_m": float(run.reservoir.geometry.level_at(run.start_mcm)),
+            "stored_mwh_per_mcm": made.stored_mwh_per_mcm(name),
+            "policies": {
+                each.name: {
+                    **vars(each.reservoirs[name]),
+                    "share_of_foresight": each.reservoirs[name].score_mwh / most if most > 0 else None,
+                    "guide_curve_m": each.curves[name].levels_m if name in each.curves else None,
+                }
+                for each in outcomes
+            },
+        }
+        for name, run in best.run.reservoirs.items()
+        for most in [best.reservoirs[name].score_mwh]
+    }
+    policies = {
+        each.name: {
+            "energy_mwh": sum(
+                float(run.energy_mwh.sum())
+                for runs in (each.run.reservoirs, each.run.run_of_river)
+                for run in runs.values()
+            ),
+            "score_mwh": each.score_mwh,
+            "share_of_foresight": each.share_of_foresight,
+        }
+        for each in outcomes
+    }
+    periods = {"from": first, "to": last, "fit_from": fit_first, "fit_to": fit_last}
+    return {
+        **periods,
+        "in_sample": first <= fit_last and fit_first <= last,
+        "policies": policies,
+        "reservoirs": reservoirs,
+    }
+
+
+_YIELD = {
+    "energy_mwh": Column("Energy (MWh)", decimals=0),
+    "stored_mwh": Column("Stored (MWh)", decimals=0),
+    "shortfall_mwh": Column("Shortfall (MWh)", decimals=0),
+    "spill_mcm": Column("Spill (Mm3)", decimals=2),
+    "share_of_foresight": Column("Share of foresight (%)", decimals=2),
+}
+_RISK = {
+    "reliability": Column("Reliability (%)", decimals=1),
+    "resilience": Column("Resilience (%)", decimals=1),
+    "vulnerability": Column("Vulnerability (%)", decimals=1),
+    "unmet_days": Column("Rule-days unmet a year", decimals=1),
+}
+
+
+def comparison_tables(document: dict[str, Any]) -> list[Table]:
+    """Totals are shown as a mean year, and a column with nothing in it is left out."""
+    years = ((document["to"] - document["from"]).days + 1) / DAYS_IN_YEAR
+
+    def cell(key: str, value: Any) -> float | None:
+        if value is None or value == {}:
+            return None
+        if key == "unmet_days":
+            return float(sum(value.values()) / years)
+        return float(value / years if key.endswith(("_mwh", "_mcm")) else 100 * value)
+
+    def table(title: str, policies: dict[str, dict[str, Any]], columns: dict[str, Column]) -> Table:
+        cells = {key: [cell(key, each.get(key)) for each in policies.values()] for key in columns}
+        cells = {key: column for key, column in cells.items() if any(value is not None for value in column)}
+        rows = [list(row) for row in zip(policies, *cells.values(), strict=True)]
+        return Table(title, [Column("Policy"), *(columns[key] for key in cells)], rows)
+
+    tables, mean_year = [], f"a mean year of {document['from']} to {document['to']}"
+    for name, each in document["reservoirs"].items():
+        tables.append(table(f"{name}: {mean_year}", each["policies"], _YIELD))
+        tables.append(table(f"{name}: demand, by month, and rules", each["policies"], _RISK))
+    alone = next(iter(document["reservoirs"].values()))["policies"]["foresight"]["score_mwh"]
+    if alone != document["policies"]["foresight"]["score_mwh"]:
+        tables.append(table(f"All plants: {mean_year}", document["policies"], _YIELD))
+    return [each for each in tables if len(each.columns) > 1]

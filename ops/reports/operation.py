@@ -1,0 +1,116 @@
+"""Charts of guide curves, and of the levels and flows of runs."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ops.reports.charts import BLUE, COLOURS, GREY, MONTHS, ORANGE, RED, SKY, Chart
+from optimiser.comparison import Outcome
+from optimiser.curve_trial import TriedCurve
+from optimiser.model.reservoir import Reservoir
+from optimiser.policy import GuideCurve
+from optimiser.runs import ReservoirRun
+from optimiser.series import Floats
+from optimiser.simulation import period_starts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_DAYS = 1100
+"""A longer run's flows are drawn as monthly means."""
+
+
+def _year(levels_m: Sequence[float]) -> list[float]:
+    """From the start of January to the end of December."""
+    return [levels_m[-1], *levels_m]
+
+
+def _pool_limits(axes: "Axes", reservoir: Reservoir) -> None:
+    for level_m in (reservoir.min_level_m, reservoir.max_level_m):
+        axes.axhline(level_m, color=GREY, linewidth=0.8, linestyle=":")
+    axes.set_ylabel("Level (m)")
+
+
+def _month_axis(axes: "Axes") -> None:
+    axes.set_xticks(range(13), [""] * 13)
+    axes.set_xticks(np.arange(12) + 0.5, MONTHS, minor=True)
+    axes.tick_params(axis="x", which="minor", length=0)
+
+
+def curve_charts(reservoir: Reservoir, best: TriedCurve, in_force: GuideCurve | None) -> list[Chart]:
+    def levels(axes: "Axes") -> None:
+        axes.plot(_year(best.guide_curve_m), color=BLUE, marker="o", label=f"The {best.objective} curve")
+        if in_force:
+            axes.plot(_year(in_force.levels_m), color=ORANGE, linestyle="--", label="In force")
+        band = _year(best.dry_m), _year(best.wet_m)
+        axes.fill_between(range(13), *band, color=SKY, alpha=0.25, linewidth=0, label="Dry to wet years")
+        _pool_limits(axes, reservoir)
+        _month_axis(axes)
+
+    def flows(axes: "Axes") -> None:
+        for name, colour in (("inflow", GREY), ("release", BLUE), ("spill", RED)):
+            volumes = [getattr(month, f"{name}_mcm") for month in best.months]
+            axes.stairs(volumes, baseline=None, color=colour, linewidth=1.6, label=name.capitalize())
+        axes.set(ylabel="Million m³ a month", ylim=(0, None))
+        _month_axis(axes)
+
+    return [
+        Chart(f"{reservoir.name}: guide curve", levels),
+        Chart(f"{reservoir.name}: a mean year", flows, height_in=2.2),
+    ]
+
+
+def _draw_flow(axes: "Axes", run: ReservoirRun, flow_m3s: Floats, label: str, colour: str) -> None:
+    monthly = run.days.size > _MOST_DAYS
+    starts = period_starts(run.days, "M") if monthly else np.arange(run.days.size)
+    means = np.add.reduceat(flow_m3s, starts) / np.diff(starts, append=run.days.size)
+    edges = np.append(run.days[starts], run.days[-1] + 1)
+    axes.step(edges, np.append(means, means[-1]), where="post", color=colour, linewidth=0.9, label=label)
+    axes.set_ylabel("Monthly mean (m³/s)" if monthly else "Flow (m³/s)")
+
+
+def run_charts(run: ReservoirRun, curve: GuideCurve) -> list[Chart]:
+    def levels(axes: "Axes") -> None:
+        axes.plot(run.days, run.level_m, color=BLUE, linewidth=1.1, label="Level", zorder=3)
+        axes.plot(run.days, curve.on(run.days), color=ORANGE, linewidth=0.8, label="Guide curve")
+        _pool_limits(axes, run.reservoir)
+
+    def flows(axes: "Axes") -> None:
+        for name, colour in (("inflow", GREY), ("release", BLUE), ("spill", RED)):
+            _draw_flow(axes, run, getattr(run, f"{name}_m3s"), name.capitalize(), colour)
+
+    return [Chart(f"{run.reservoir.name}: level", levels), Chart(f"{run.reservoir.name}: flows", flows)]
+
+
+def comparison_charts(name: str, outcomes: Sequence[Outcome]) -> list[Chart]:
+    """Each policy keeps its colour from chart to chart."""
+    colours = {each.name: COLOURS[index % len(COLOURS)] for index, each in enumerate(outcomes)}
+    runs = {each.name: each.run.reservoirs[name] for each in outcomes}
+    curves = {each.name: each.curves[name] for each in outcomes if name in each.curves}
+    reservoir = runs["foresight"].reservoir
+
+    def guides(axes: "Axes") -> None:
+        for label, curve in curves.items():
+            axes.plot(_year(curve.levels_m), color=colours[label], marker="o", label=label)
+        _pool_limits(axes, reservoir)
+        _month_axis(axes)
+
+    def levels(axes: "Axes") -> None:
+        for label, run in runs.items():
+            axes.plot(run.days, run.level_m, color=colours[label], linewidth=0.9, label=label)
+        _pool_limits(axes, reservoir)
+
+    def flows(flows_m3s: Mapping[str, Floats], axes: "Axes") -> None:
+        for label, flow_m3s in flows_m3s.items():
+            _draw_flow(axes, runs[label], flow_m3s, label, colours[label])
+
+    releases, spills = (
+        {label: getattr(run, key) for label, run in runs.items()} for key in ("release_m3s", "spill_m3s")
+    )
+    charts = [Chart(f"{name}: guide curves", guides)] if curves else []
+    charts += [Chart(f"{name}: level", levels), Chart(f"{name}: release", partial(flows, releases), height_in=2.2)]
+    if any(spill.any() for spill in spills.values()):
+        charts.append(Chart(f"{name}: spill", partial(flows, spills), height_in=2.2))
+    return charts
