@@ -1,5 +1,6 @@
 """Making, reading and naming X.509 certificates."""
 
+import codecs
 import os
 import socket
 from collections.abc import Sequence
@@ -89,9 +90,12 @@ def _read(path: Path, cure: str) -> bytes:
         if path.exists() and not path.is_file():
             raise PlcError(f"{path} is not a file. {cure}")
         with path.open("rb") as file:
-            return file.read(_LIMIT_BYTES)
+            content = file.read(_LIMIT_BYTES)
     except OSError as error:
         raise PlcError(f"{path} cannot be read ({error.strerror}). {cure}") from None
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # PEM as PowerShell saves it
+        return content.decode("utf-16", "replace").encode()
+    return content
 
 
 def read_certificate(path: Path, cure: str = _MAKE_ONE) -> x509.Certificate:

@@ -1,5 +1,6 @@
 """A simulated operator, who reads the advice from the API and sets the units by it. Headrace itself moves nothing."""
 
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from threading import Event, Thread
@@ -17,9 +18,14 @@ class Operator:
 
     def __init__(self, advice_url: str, units: Sequence[str], flows_m3s: Floats) -> None:
         self._url, self._units, self._flows_m3s = advice_url, units, flows_m3s
+        self._first_advised: float | None = None
 
     def orders(self) -> Floats:
         return self._flows_m3s
+
+    def advised_for_s(self) -> float:
+        """Since the first advice. A staged fault waits for it, however slowly the service starts."""
+        return 0.0 if self._first_advised is None else time.monotonic() - self._first_advised
 
     @contextmanager
     def on_shift(self) -> Iterator[None]:
@@ -39,3 +45,4 @@ class Operator:
                     orders = client.get(self._url).raise_for_status().json()["run_now"]["units"]
                     flows_m3s = {order["name"]: order["flow_m3s"] for order in orders}
                     self._flows_m3s = np.array([flows_m3s.get(name, 0.0) for name in self._units])
+                    self._first_advised = self._first_advised or time.monotonic()

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
@@ -18,7 +17,7 @@ from connectors.opcua import Identity, Plc, Point
 from connectors.opcua.certificates import application_uri, read_identity
 from connectors.opcua.session import node_id
 from ops.demo.plant import SimulatedPlant
-from ops.demo.scenarios import Fault, Scenario
+from ops.demo.scenarios import Fault
 from optimiser.series import Floats
 
 log = logging.getLogger(__name__)
@@ -29,13 +28,18 @@ _HISTORY = timedelta(hours=1)
 
 
 class DemoPlc:
-    """Serves the nodes that `settings` reads. `orders` gives the flow that each unit should be brought to."""
+    """Serves the nodes that `settings` reads. `orders` gives each unit's wanted flow, and `staged` any fault."""
 
     def __init__(
-        self, settings: Plc, identity: Identity, plant: SimulatedPlant, scenario: Scenario, orders: Callable[[], Floats]
+        self,
+        settings: Plc,
+        identity: Identity,
+        plant: SimulatedPlant,
+        orders: Callable[[], Floats],
+        staged: Callable[[], Fault | None],
     ) -> None:
         self._settings, self._identity, self._plant = settings, identity, plant
-        self._scenario, self._orders = scenario, orders
+        self._orders, self._staged = orders, staged
         self._nodes: dict[Point, ua.NodeId] = {}
         self._fault: Fault | None = None
 
@@ -57,10 +61,9 @@ class DemoPlc:
         await self._scan(server)
         async with server:
             listening.set_result(None)
-            began = time.monotonic()
             while not stop.is_set():
                 await asyncio.sleep(_SCAN_S)
-                await self._stage(server, self._scenario.fault_at(time.monotonic() - began))
+                await self._stage(server, self._staged())
                 await self._scan(server)
 
     async def _server(self) -> Server:

@@ -46,7 +46,10 @@ def run_demo(
         url, settings = f"http://{_HOST}:{port}", site.file.plcs[PLC].plc(PLC, site.folder)
         units = [unit.name for unit in plant.plant.units]
         operator = Operator(f"{url}/api/v1/reservoirs/{RESERVOIR}/recommendation", units, plant.flows_m3s)
-        stack.enter_context(DemoPlc(settings, plc_identity(folder), plant, scenario, operator.orders).running())
+        plc = DemoPlc(
+            settings, plc_identity(folder), plant, operator.orders, lambda: scenario.fault_at(operator.advised_for_s())
+        )
+        stack.enter_context(plc.running())
         stack.enter_context(operator.on_shift())
         say(f"All telemetry is SIMULATED. {scenario.story}\nSite: {folder}\nPLC: {settings.url}")
         say(f"Console: {url} (Ctrl-C stops the demo)")

@@ -6,6 +6,8 @@ from typing import Literal
 ScenarioName = Literal["normal", "drought", "flood", "failed-sensor", "lost-link"]
 Fault = Literal["sensor", "link"]
 
+_FAULT_AFTER_S, _FAULT_LASTS_S = 20.0, 300.0
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -21,11 +23,9 @@ class Scenario:
     peak_days_ago: int = 20
     fading_days: float = 30.0
     fault: Fault | None = None
-    fault_after_s: float = 20.0
-    fault_lasts_s: float = 300.0
 
     def fault_at(self, elapsed_s: float) -> Fault | None:
-        return self.fault if 0 <= elapsed_s - self.fault_after_s < self.fault_lasts_s else None
+        return self.fault if 0 <= elapsed_s - _FAULT_AFTER_S < _FAULT_LASTS_S else None
 
 
 SCENARIOS: dict[ScenarioName, Scenario] = {
@@ -44,8 +44,8 @@ SCENARIOS: dict[ScenarioName, Scenario] = {
         offset_m=0.25,
         spell_days=8,
         peak_days_ago=2,
-        fading_days=2,
+        fading_days=6,
     ),
-    "failed-sensor": Scenario("The level sensor fails after 20 seconds, for five minutes.", fault="sensor"),
-    "lost-link": Scenario("The link to the PLC is lost after 20 seconds, for five minutes.", fault="link"),
+    "failed-sensor": Scenario("The level sensor fails 20 s after the first advice, for five minutes.", fault="sensor"),
+    "lost-link": Scenario("The link to the PLC is lost 20 s after the first advice, for five minutes.", fault="link"),
 }

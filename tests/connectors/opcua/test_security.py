@@ -3,6 +3,7 @@
 import asyncio
 import stat
 from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
@@ -87,3 +88,18 @@ def test_files_that_are_not_a_pair(tmp_path):
         read_identity(Identity(one.private_key, one.private_key))
     with pytest.raises(PlcError, match=r"one\.pem is not a private key"):
         read_identity(Identity(one.certificate, one.certificate))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_pem_files_saved_on_windows(tmp_path, encoding):
+    identity = new_identity(tmp_path, "one")
+    before = read_identity(identity)[0]
+    for path in identity.certificate, identity.private_key:
+        path.write_text(path.read_text(), encoding=encoding, newline="\r\n")
+    assert read_identity(identity)[0] == before
+
+
+def test_a_certificate_near_its_end_is_warned_of(plc, monkeypatch):
+    assert asyncio.run(probe(plc)).warnings == ()
+    monkeypatch.setattr("connectors.opcua.probe._NOTICE", timedelta(days=400))  # the test's last a year
+    assert ["is valid only until" in warning for warning in asyncio.run(probe(plc)).warnings] == [True, True]

@@ -5,7 +5,7 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 import httpx
 import pytest
@@ -19,7 +19,7 @@ from tests.servers.influxd import influxd  # noqa: F401
 
 
 def test_the_demo_gives_live_advice_and_one_alarm_then_leaves_nothing_behind(influxd, tmp_path):  # noqa: F811
-    port, scratch = free_port(), tmp_path / "scratch"
+    port, scratch, began = free_port(), tmp_path / "scratch", datetime.now(UTC)
     scratch.mkdir()
     options = ["--port", str(port), "--influxdb", influxd.url, "--database", "demo"]
     with (tmp_path / "log").open("w") as log:
@@ -58,9 +58,10 @@ def test_the_demo_gives_live_advice_and_one_alarm_then_leaves_nothing_behind(inf
     assert [(alarm["kind"], alarm["detail"]) for alarm in alarms] == [("deviation", "below")]
     assert len(past) > 360 and all(2145 < sample["value"] < 2152 for sample in past)
 
-    site, today = load_site(example_folder("rwegura")), date.fromisoformat(advice["day"])
+    site = load_site(example_folder("rwegura"))
+    today = began.astimezone(site.timezone).date()
     year = invent_year(site.system.reservoirs["rwegura"], site.guide_curves["rwegura"], today, SCENARIOS["normal"])
-    true_m3s = year.run.inflow_m3s[-3:]  # which the service is never told
+    true_m3s = year.run.inflow_m3s[-8:]  # the week that the estimate sees, and is never told
     assert advice["inflow_source"] == "water_balance"
     assert 0.9 * true_m3s.min() < advice["inflow_m3s"] < 1.1 * true_m3s.max()
 

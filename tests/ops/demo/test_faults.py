@@ -18,17 +18,8 @@ from ops.site.load import load_site
 from tests.servers import free_port, wait_for
 
 
-class Switch:
-    """A scenario whose fault the test turns on and off."""
-
-    fault = None
-
-    def fault_at(self, _elapsed_s):
-        return self.fault
-
-
 def test_a_failed_sensor_reads_bad_and_a_lost_link_is_filled_in_afterwards(tmp_path):
-    now, switch, samples = datetime.now(UTC), Switch(), []
+    now, fault, samples = datetime.now(UTC), None, []
     write_site(tmp_path, free_port(), None, now)
     site = load_site(tmp_path)
     today = now.astimezone(site.timezone).date()
@@ -36,21 +27,21 @@ def test_a_failed_sensor_reads_bad_and_a_lost_link_is_filled_in_afterwards(tmp_p
     plant = SimulatedPlant(year, site.timezone)
     live_through(plant, year.run, now.timestamp())
     settings = site.file.plcs["powerhouse"].plc("powerhouse", tmp_path)
-    plc = DemoPlc(settings, plc_identity(tmp_path), plant, switch, lambda: np.array([0.0, 0.0, 1.0]))
+    plc = DemoPlc(settings, plc_identity(tmp_path), plant, lambda: np.array([0.0, 0.0, 1.0]), lambda: fault)
 
     def of(signal):
         return [sample for sample in list(samples) if sample.signal == signal]
 
     with plc.running(), Ingest([settings], {}, samples.extend) as ingest:
         wait_for(lambda: of("rwegura.level"), "a level")
-        switch.fault = "sensor"
+        fault = "sensor"
         wait_for(lambda: of("rwegura.level")[-1].quality is Quality.BAD, "the sensor to fail")
         assert of("G3.flow")[-1].quality is Quality.GOOD
-        switch.fault = "link"
+        fault = "link"
         wait_for(lambda: "nothing is listening" in (ingest.links()["powerhouse"].error or ""), "the link to be lost")
         lost_ns = time.time_ns()
         wait_for(lambda: plant.time_s > lost_ns / 1e9 + 2, "the plant to run on")
-        switch.fault = None
+        fault = None
         wait_for(lambda: any(s.time_ns > lost_ns and Flag.BACKFILLED in s.flags for s in of("G3.power")), "history")
         wait_for(lambda: abs(of("G3.flow")[-1].value - 1) < 0.03 and not of("G1.flow")[-1].value, "the orders")
     level = of("rwegura.level")[-1]
