@@ -74,11 +74,12 @@ class AlarmEngine:
             now = self._clock()
             own = unwritable("journal", self._journal_error)
             found[own.key] = own
-            found |= {key: Finding(key, 0) for key in self._open if key not in found}  # no longer part of the site
+            left_out = 0 if snapshot.complete else None  # no longer part of the site, or not seen this time
+            found |= {key: Finding(key, left_out) for key in self._open if key not in found}
             events = [event for finding in found.values() if (event := self._judge(finding, now))]
             events += [self._apply(event) for event in self._expired_shelves(now)]
             self._unknown = tuple(key for key, finding in found.items() if finding.step is None)
-            self._within_limits = all(finding.step == 0 for finding in found.values())
+            self._within_limits = snapshot.complete and all(finding.step == 0 for finding in found.values())
             self._evaluated_at = now
             self._write()
         return events

@@ -1,18 +1,17 @@
 """The alarm engine in the running service: a job that takes a snapshot of the plant, and the courier of notices."""
 
-from contextlib import suppress
+from collections.abc import Iterable
 from datetime import datetime
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from connectors.samples import Sample
 from ops.alarms.engine import AlarmEngine
 from ops.alarms.notices import Courier
-from ops.alarms.snapshot import RecipientView, Snapshot
+from ops.alarms.snapshot import Snapshot
 from ops.alarms.watch.data import DataWatch, job_views
 from ops.alarms.watch.level import LevelWatch
 from ops.alarms.watch.plant import plan_views, unit_views
 from ops.alarms.watch.release import ReleaseWatch
-from ops.journal import JournalError
 from ops.service.jobs import Job
 
 if TYPE_CHECKING:
@@ -20,6 +19,7 @@ if TYPE_CHECKING:
 
 _PERIOD_S = 1.0
 _HUNG_S = 30.0
+_View = TypeVar("_View")
 
 
 class LiveAlarms(AlarmEngine):
@@ -30,35 +30,45 @@ class LiveAlarms(AlarmEngine):
         self._data = DataWatch(service.state, site.file.alarms.stale_s, 3600 * site.file.schedule.manual_valid_h)
         self._levels = {f"{name}.level": LevelWatch(service, pool) for name, pool in site.system.reservoirs.items()}
         self._releases = [ReleaseWatch(service, pool) for pool in site.system.reservoirs.values()]
-        self._recipients: tuple[RecipientView, ...] = ()
         self._shown: object = None
         service.on_samples.append(self._take)
         service.jobs.add(Job("alarms", self._run, every_s=_PERIOD_S, hung_after_s=_HUNG_S))
         service.background.append(Courier(self.outbox, service.notifiers, site.name, site.timezone, service.clock))
 
     def _run(self) -> None:
-        self.evaluate(self._snapshot(self._service.clock()))
+        faults: list[Exception] = []
+        self.evaluate(self._snapshot(self._service.clock(), faults))
         board = self.board()
         shown = [(alarm.id, alarm.state, alarm.message) for alarm in board.alarms], board.unknown, board.all_clear
         if shown != self._shown:
             self._shown = shown
             self._service.events.publish("alarms")
+        if faults:
+            raise faults[0]
 
-    def _snapshot(self, now: datetime) -> Snapshot:
+    def _snapshot(self, now: datetime, faults: list[Exception]) -> Snapshot:
+        """A fault in one part of the service must not silence the alarms that do not need it."""
         service = self._service
+
+        def gathered(views: Iterable[_View | None]) -> tuple[_View, ...]:
+            try:
+                return tuple(view for view in views if view is not None)
+            except Exception as error:
+                faults.append(error)
+                return ()
+
         links, signals = self._data.telemetry(now)
-        with suppress(JournalError):  # the plant is still watched while the journal cannot be read
-            self._recipients = self.outbox.views(now)
         return Snapshot(
-            reservoirs=tuple(level.view(now) for level in self._levels.values()),
-            releases=tuple(view for release in self._releases if (view := release.view(now))),
-            units=tuple(unit_views(service)),
-            plans=tuple(plan_views(service)),
+            reservoirs=gathered(level.view(now) for level in self._levels.values()),
+            releases=gathered(release.view(now) for release in self._releases),
+            units=gathered(unit_views(service)),
+            plans=gathered(plan_views(service)),
             links=links,
             signals=signals,
             store=self._data.store(service.store.health(), now),
             jobs=job_views(service.jobs.statuses()),
-            recipients=self._recipients,
+            recipients=gathered(self.outbox.views(now)),
+            complete=not faults,
         )
 
     def _take(self, batch: list[Sample]) -> None:

@@ -1,6 +1,6 @@
 """Notices waiting in the journal: who is to be told of which event, and when."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -77,8 +77,8 @@ class Outbox:
             (state, closed, error, stamp(now + wait), notice.id),
         )
 
-    def views(self, now: datetime) -> tuple[RecipientView, ...]:
-        return tuple(self._view(name, now) for name in self._recipients)
+    def views(self, now: datetime) -> Iterator[RecipientView]:
+        return (self._view(name, now) for name in self._recipients)
 
     def _view(self, name: str, now: datetime) -> RecipientView:
         row = self._journal.row(

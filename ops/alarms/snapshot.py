@@ -180,3 +180,5 @@ class Snapshot:
     store: StoreView | None = None
     jobs: tuple[JobView, ...] = ()
     recipients: tuple[RecipientView, ...] = ()
+    complete: bool = True
+    """False if a fault left something out. Alarms on what is left out then stay as they are."""

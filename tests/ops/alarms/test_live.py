@@ -188,3 +188,12 @@ def test_a_failed_job_is_an_alarm_until_it_succeeds(lake):
     faults.clear()
     plant.hold(180, plant.values())
     assert (plant.raised, plant.standing) == (["job"], {})
+
+
+def test_a_fault_in_one_part_neither_silences_nor_clears_alarms(lake):
+    plant = lake(FISH, limits=', continuous_rules = ["Fish"]')
+    plant.run(1, 0)
+    plant.service.advice.run_now = lambda name: {}[name]
+    plant.level_m = 99.0
+    plant.run(2, 0)
+    assert set(plant.standing) == {"rule", "deviation", "job"}

@@ -54,7 +54,7 @@ def test_notices_are_retried_in_order_across_a_restart(bench, webhook):
     deliver(plant, 3600)
     assert told(webhook) == ["raised", "returned"]
     assert len({body["id"] for _, _, body in webhook.requests[:4]}) == 1
-    assert plant.engine.outbox.views(plant.now)[0].overdue_s == 0
+    assert next(plant.engine.outbox.views(plant.now)).overdue_s == 0
 
 
 def test_a_notice_is_given_up_after_three_days(bench, webhook):
