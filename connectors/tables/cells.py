@@ -49,10 +49,11 @@ def group_by_shape(cells: Sequence[str]) -> dict[str, Ints]:
     """For each shape, the positions of its cells, in order of first appearance."""
     if not cells:
         return {}
-    shapes = shape_of("\n".join(cells)).split("\n")
+    joined, first = shape_of("\n".join(cells)), shape_of(cells[0])
+    if len(joined) + 1 == (len(first) + 1) * len(cells) and joined + "\n" == (first + "\n") * len(cells):
+        return {first: np.arange(len(cells))}
+    shapes = joined.split("\n")
     codes = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
-    if len(codes) == 1:
-        return {shapes[0]: np.arange(len(shapes))}
     coded = np.fromiter(map(codes.__getitem__, shapes), np.int64, len(shapes))
     groups = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
     return dict(zip(codes, groups, strict=True))

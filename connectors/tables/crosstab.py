@@ -27,6 +27,9 @@ def unfolded(table: Table) -> Table:
         table = carried_down(table, outer)
     _refuse_second_block(table, across)
     table = data_rows(table, list(down.values()), list(across))
+    if "year" in down:  # among single years, a row for 1991-2020 is their mean
+        single = np.array([not re.search(r"\d{4}\D+\d{4}", cell) for cell in table.cells(down["year"])])
+        table = table.keeping(single) if single.mean() > 0.5 else table
     refuse_mixed_places(table)
     parts = [*constant, *down, role]
     rows, lines = [], []

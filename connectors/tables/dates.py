@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.tables.cells import Floats, Ints, group_by_shape
+from connectors.tables.cells import Floats, Ints, group_by_shape, shape_of
 from connectors.tables.errors import quoted
-from connectors.tables.spellings import ORDERS, Clock, Span, spelling_of, split_clock
+from connectors.tables.spellings import ORDERS, Clock, Span, is_date, spelling_of, split_clock
 from connectors.tables.table import Table
 
 Times = NDArray[np.datetime64]
@@ -124,8 +124,9 @@ def _choose(table: Table, cells: list[str], readings: dict[str | None, Times]) -
     if not valid:
         order = min(failures, key=lambda order: failures[order].size)
         row = failures[order][0]
-        how = f" with the {_ORDER_NAMES[order]}" if order else ""
-        raise table.error(f"{quoted(cells[row])} is not a date{how}. Write it like the others, or as 2024-03-31.", row)
+        ordered = order and spelling_of(split_clock(shape_of(cells[row]))[0], None) is None and is_date(cells[row])
+        how = f" with the {_ORDER_NAMES[str(order)]}" if ordered else ""
+        raise table.error(f"{quoted(cells[row])} is not a date{how}. Correct it, or write it as 2024-03-31.", row)
     differing = np.flatnonzero(np.any([readings[order] != readings[valid[0]] for order in valid], axis=0))
     if not differing.size:
         return valid[0]

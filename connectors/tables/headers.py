@@ -145,6 +145,8 @@ def find_column(table: Table, wanted: Wanted, among: Sequence[int], alone: bool)
 
 
 def _candidates(table: Table, wanted: Wanted, among: Sequence[int], alone: bool) -> list[int]:
+    if wanted.quantity is Quantity.FLOW:  # a volume may be a day's flow, but not one that is called storage
+        among = [at for at in among if not {"storage", "stock", "capacity"} & set(words_of(table.names[at]))]
     if alone and len(among) == 1:
         return list(among)
     units = {at: (unit_in(table.names[at]) or (None, None))[1] for at in among}
@@ -224,9 +226,10 @@ def _unit_column(table: Table) -> tuple[str, Unit] | None:
 def _title_unit(table: Table, quantity: Quantity) -> tuple[str, Unit] | None:
     """The one unit that the titles give for this quantity. That of a figure, as in "altitude 2301 m", is not one."""
     found = {}
-    for title in table.titles[:100]:
+    for title in (title[:200] for title in table.titles[:100]):
         stated = unit_in(title)
         unit = as_measure_of(stated[1], quantity) if stated else None
-        if stated and unit and fold(stated[0]) != "in" and not re.search(rf"\d\s*{re.escape(stated[0])}", title):
+        figure = r"\d" if quantity is Quantity.LENGTH else r"(?<![\d.,])(?!(19|20)\d\d\b)[\d.,]*\d"
+        if stated and unit and fold(stated[0]) != "in" and not re.search(rf"{figure}\s*{re.escape(stated[0])}", title):
             found[unit] = stated[0]
     return next((text, unit) for unit, text in found.items()) if len(found) == 1 else None

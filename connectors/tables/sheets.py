@@ -17,7 +17,7 @@ Row = tuple[str, ...]
 MAX_ROWS = 3_000_000
 MAX_CELLS = 20_000_000
 MAX_COLUMNS = 2000
-_COMMENT = re.compile(r"^[ \t]*(?:\"?#(?![A-Z/0]{2,6}[!?]?(?:[,;\t]|$))|//).*", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(?:\"?#(?![A-Z/0]{2,6}[!?]?(?:[,;\t]|$))|//|% ).*", re.MULTILINE)
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
@@ -61,10 +61,14 @@ def _delimited(text: str, path: Path) -> Sheet:
     if text.count("\n") > MAX_ROWS:
         raise too_large(path)
     comments: list[str] = []
-    if "#" in text or "//" in text:
-        comments = [line.lstrip(' \t"#/') for line in _COMMENT.findall(text[:100_000])]
+    if "#" in text or "//" in text or "% " in text:
+        comments = [line.lstrip(' \t"#/%') for line in _COMMENT.findall(text[:100_000])]
         text = _COMMENT.sub("", text)
+    if " # " in text:
+        text = re.sub(r'^(\d[^"#\n]*\d) +# [^,;\t\n]*$', r"\1", text, flags=re.MULTILINE)
     lines = text.split("\n")
+    if all(re.fullmatch(r'"([^"]|"")+"', line) for line in lines[:50] if line):  # a spreadsheet held each in one cell
+        lines = [line.removeprefix('"').removesuffix('"').replace('""', '"') for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.IGNORECASE):
         lines[0] = ""
     separator = declared[1] if declared and declared[1] in ",;\t| " else _separator(lines)

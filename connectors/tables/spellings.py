@@ -59,7 +59,7 @@ def split_clock(shape: str) -> tuple[str, Clock | None]:
 @lru_cache(maxsize=4096)
 def spelling_of(shape: str, order: str | None) -> Spelling | None:
     """How a date of this shape is read if its numbers are in this order, or None if it cannot be."""
-    if len(shape) > LONGEST_VALUE or re.search(r"[^\w\s,./'\u0300-\u036f\u2010-\u2013-]", shape):
+    if len(shape) > LONGEST_VALUE or re.search(r"[^\w\s,./'*\u0300-\u036f\u2010-\u2013-]", shape):
         return None
     month = None
     for word in map(fold, re.findall(r"(?:[^\W\d_]|[\u0300-\u036f])+", shape)):
@@ -107,6 +107,11 @@ def is_date(text: str) -> bool:
     """Whether it is spelt as a date. Bare numbers, such as 2020 and 20200131, are too."""
     shape = split_clock(shape_of(text))[0]
     return any(spelling_of(shape, order) for order in ORDERS)
+
+
+def has_day(shape: str) -> bool:
+    spellings = (spelling_of(split_clock(shape)[0], order) for order in ORDERS)
+    return any(spelling and spelling.day for spelling in spellings)
 
 
 def is_clock(text: str) -> bool:

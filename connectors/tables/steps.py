@@ -52,8 +52,8 @@ def timing_of(table: Table, stamps: Stamps, readings: bool) -> Timing:
 
 def distinct(numbers: Ints) -> Ints:
     """As numpy.unique, which is several times slower on a million numbers that are already in order."""
-    ordered = np.sort(numbers, kind="stable")
-    return ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    ordered: Ints = np.sort(numbers, kind="stable")
+    return np.compress(np.append(True, ordered[1:] != ordered[:-1]), ordered)
 
 
 def _calendar_step(times: Times, readings: bool) -> Step:

@@ -96,7 +96,9 @@ def _table_in(sheet: Sheet, path: Path, options: ReadOptions) -> Table | None:
         header = None  # the last of a list of particulars, such as "last day, 2020-09-30"
     names, titles = _names(top, header) if header is not None else (_commented_names(sheet, top[first]), top[:first])
     kept = filled[first:]
-    rows = sheet.rows[kept[0] :] if kept.size == len(sheet.rows) - kept[0] else [sheet.rows[n] for n in kept.tolist()]
+    rows = sheet.rows[kept[0] : kept[-1] + 1]
+    if len(rows) > kept.size:
+        rows = list(filter(any, rows))
     place = f"{path}, sheet {quoted(sheet.name)}" if sheet.name else str(path)
     text = [*sheet.comments, *(" ".join(filter(None, row)) for row in titles)]
     return _squared(Table(place, options, names, rows, kept + 1, sheet.separator, text))
@@ -190,7 +192,8 @@ def _usgs_name(name: str) -> str:
 def _commented_names(sheet: Sheet, first: Row) -> list[str]:
     for comment in reversed(sheet.comments):
         names = [name.strip() for name in split_lines([comment], sheet.separator or ",")[0]]
-        if len(_filled(tuple(names))) == len(_filled(first)) > 1 and not any(map(is_number, names)):
+        wide = len(names) == len(first) or len(_filled(tuple(names))) == len(_filled(first))
+        if wide and len(_filled(tuple(names))) > 1 and not any(map(is_number, names)):
             return names
     return []
 
@@ -210,10 +213,10 @@ def _squared(table: Table) -> Table:
 
 
 def _refuse_slipped(table: Table, width: int) -> None:
-    extras = {extra for extra in {row[width:] for row in table.rows} if any(is_number(cell.strip()) for cell in extra)}
+    extras = {cell for cell in {row[width] for row in table.rows if len(row) > width} if is_number(cell.strip())}
     if table.separator == " ":
         for at, row in enumerate(table.rows):
-            if is_value(row[0]) and (row[width:] in extras or 1 < len(row) < width):
+            if is_value(row[0]) and (extras.intersection(row[width:]) or 1 < len(row) < width):
                 raise table.error(
                     f"the row has {len(row)} cells and the table {width} columns, and spaces cannot show which is "
                     "which. Write NA in empty cells, or separate the cells with commas or tabs.",
@@ -221,9 +224,9 @@ def _refuse_slipped(table: Table, width: int) -> None:
                 )
     elif extras:
         for at, row in enumerate(table.rows):
-            if row[width:] in extras and any(map(is_value, row[:width])):
+            if len(row) > width and row[width] in extras and any(map(is_value, row[:width])):
                 raise table.error(
                     f"the row has more cells than the table's {width} columns. If a comma stands inside a number, put "
-                    "the number in quotation marks, or separate the cells with semicolons. Otherwise name every column.",
+                    "the number in quotation marks, or separate the cells with semicolons. Or name every column.",
                     at,
                 )

@@ -13,11 +13,12 @@ from connectors.tables.errors import listed, quoted
 from connectors.tables.headers import named_column
 from connectors.tables.numbers import is_number
 from connectors.tables.sheets import is_value
-from connectors.tables.spellings import is_clock, is_date
+from connectors.tables.spellings import has_day, is_clock, is_date
 from connectors.tables.table import Table
 
 _ROLES = {
-    "date": r"(.* )?(date|dates|datetime|timestamp|datum|fecha|horodatage)( .*)?|(time|temps)( utc| gmt| local)?|period|periode|yyyymm(dd)?",
+    "date": r"(.* )?(date|dates|datetime|timestamp|datum|fecha|horodatage)( .*)?"
+    r"|(time|temps)( utc| gmt| local)?|period|periode|yyyymm(dd)?",
     "year": r"(calendar )?(year|years|yr|yyyy|yy|annee|annees|an|ano|jahr)( (month|mois))?",
     "water_year": r"(water|hydro|hydrologic|hydrological) ?(year|yr)|wy|annee hydro(logique)?",
     "month": r"month|months|mon|mo|mois|mes|monat",
@@ -81,9 +82,11 @@ def find_timeline(table: Table) -> Timeline:
         plain = [at for at in dates if words_of(table.names[at]) in (["date"], ["datetime"], ["date", "time"])]
         if len(plain) != 1 and any(table.sample(at) != table.sample(dates[0]) for at in dates):
             names = [table.names[at] or str(at + 1) for at in dates]
-            cure = table.options.spell("date_column", names[0])
+            cure = table.options.spell("date_column", names[0] if names.count(names[0]) == 1 else str(dates[0] + 1))
             raise table.error(f"the columns {listed(names)} all hold dates. Choose one, as with {cure}.")
         found["date"] = plain + dates
+    elif not found.keys() & {"date", "year", "water_year"}:  # so that the error is about the cell that is no date
+        found |= {"date": [at] for at, name in enumerate(table.names) if fold(name) == "date"}
     roles = {role: columns[0] for role, columns in found.items()}
     if "date" in roles:
         roles = {role: at for role, at in roles.items() if role in ("date", "clock", "hour", "minute", "zone")}
@@ -130,8 +133,12 @@ def data_rows(table: Table, keys: list[int], values: list[int]) -> Table:
     heading = [name.casefold() for name in table.names]
     undated = set()
     for key in keys:
-        for shape, rows in group_by_shape(table.cells(key)).items():
-            if is_value(shape) or _YEAR.fullmatch(shape):
+        groups = group_by_shape(table.cells(key))
+        dated = [shape for shape in groups if is_value(shape) or _YEAR.fullmatch(shape)]
+        whole_dates = 2 * sum(groups[shape].size for shape in dated if has_day(shape)) >= keep.size
+        dated_shapes = {shape for shape in dated if has_day(shape) or not whole_dates}
+        for shape, rows in groups.items():
+            if shape in dated_shapes:
                 continue
             for at in rows.tolist():
                 row = [cell.strip() for cell in table.rows[at]]

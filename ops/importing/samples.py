@@ -19,7 +19,7 @@ _DAY_S = 86_400
 
 @dataclass(frozen=True, eq=False)
 class Timed:
-    """Values at UTC seconds. `ends_s` is when each stops holding, or 0 where the next value or the day's limit ends it."""
+    """Values at UTC seconds. `ends_s` is when each stops holding, or 0 where the store's own rule is right."""
 
     times_s: Ints
     values: Floats

@@ -78,7 +78,7 @@ def _frequency(values: Floats) -> Floats:
 
 
 def find_straight_runs(periods: Days, values: Floats, smooth: bool) -> list[Finding]:
-    """Runs on one straight line, to the last digit written. A `smooth` quantity, as a level is, may rest at one value."""
+    """Runs on one straight line, to the last digit written. A `smooth` quantity, like a level, may also rest."""
     known = np.sort(values[~np.isnan(values)])
     gaps = np.diff(known)
     gaps = gaps[gaps > 1e-9 * np.abs(known).max()]

@@ -49,6 +49,12 @@ SAME = {
     "title with a date": "2021-05-01\n" + CLEAN,
     "particulars": "Station,14183000\nLatitude,44.79\nFrom,2020-02-13\nTo,2020-02-15\nArea,80.7\n" + CLEAN,
     "comments": '# "by hand\n' + CLEAN.replace("\n2020-02-14", "\n# 2020-02-14,9\n2020-02-14"),
+    "other comments": "% by hand\n" + CLEAN.replace("1.5\n", "1.5 # estimated\n% checked, 3\n"),
+    "numbered footnotes": CLEAN.replace("-13", "-13*") + "\n1,Provisional\n2021\n",
+    "headings for months": CLEAN.replace("\n", "\nFebruary 2020,\n", 1),
+    "hash for row numbers": "#,date,flow_m3s\n1,2020-02-13,1.5\n2,2020-02-14,1234.25\n3,2020-02-15,-0.5\n",
+    "whole lines quoted": "".join(f'"{line}"\n' for line in CLEAN.split()),
+    "figures at the side": CLEAN.replace("1.5\n", "1.5,,Mean,411.75\n"),
     "commented header": "# date,flow_m3s\n" + BODY,
     "footnotes": CLEAN + "\nSource: IGEBU, 2021\n1 Provisional, subject to revision\n3 rows\n",
     "totals": CLEAN + "Total,1235.25\nMoyenne,411.75\n",
@@ -103,6 +109,7 @@ def test_usgs_rdb_gives_its_unit_and_zone(read):
         (b"PK\x03\x04 broken", ["damaged"]),
         ("<!DOCTYPE html><p>1,2", ["web page"]),
         (CLEAN.encode("utf-16")[:-1], ["not valid utf-16"]),
+        (CLEAN.replace("flow_m3s", "storage_hm3"), ["no column is named as the flow"]),
         ("flow_m3s\n1.5\n2.5\n", ["no column holds dates", "--date-column"]),
         ("date,flow_m3s\n2020-02-13,1,5\n2020-02-14,2\n", ["line 2", "more cells"]),
         ("2020-02-13,2\n2020-02-14,1,5\n", ["line 2", "more cells"]),
@@ -170,6 +177,9 @@ def years_down(headings, corner="Year", separator=","):
 CROSSED = {
     "english": years_down(MONTHS),
     "french": years_down("Janv. Févr. Mars Avril Mai Juin Juil. Août Sept. Oct. Nov. Déc.".split(), "An", ";"),  # noqa: SIM905
+    "years in the title, and a normal": years_down(MONTHS)
+    .replace("(m3/s)", "2019-2020, m3/s")
+    .replace("Mean", "2019-2020"),
     "initials": years_down("JFMAMJJASOND"),
     "numbers": years_down(range(1, 13)),
     "empty corner": years_down(MONTHS, ""),
