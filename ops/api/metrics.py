@@ -81,12 +81,10 @@ def _advice(service: Service) -> Iterator[Metric]:
     latest = {name: service.advice.latest(name) for name in service.site.system.reservoirs}
     given = {name: advice.recommendation for name, advice in latest.items() if advice}
     yield _by("reservoir", "recommendation_available", "1 if there is one.", {name: name in given for name in latest})
-    for figure, meaning in (
-        ("release_m3s", "Today's advised release."),
-        ("deviation_m", "The level less the guide curve's."),
-    ):
-        values = {name: getattr(recommendation, figure) for name, recommendation in given.items()}
-        yield _by("reservoir", f"recommendation_{figure}", meaning, values)
+    releases = {name: recommendation.release_m3s for name, recommendation in given.items()}
+    deviations = {name: recommendation.deviation_m for name, recommendation in given.items()}
+    yield _by("reservoir", "recommendation_release_m3s", "Today's advised release.", releases)
+    yield _by("reservoir", "recommendation_deviation_meters", "The level less the guide curve's.", deviations)
 
 
 def _alarms(service: Service) -> Iterator[Metric]:

@@ -152,7 +152,8 @@ class Advisor:
             out, level_m = require_ready(service, name), service.observer.level_m(name)
         except Unavailable:
             return None, 0.0
-        sources = [service.state.reading(f"{name}.{kind}") for kind in ("level", "inflow", "stage")]
+        signals = (f"{name}.{kind}" for kind in ("level", "inflow", "stage"))
+        sources = [service.state.reading(signal) for signal in signals if signal in service.state.signals]
         trusted = tuple((reading.fault, reading.manual and reading.time) for reading in sources)
         curve, valued = service.curves.in_force(name).version, name in service.curves.valuations
         return (out, trusted, curve, valued, service.today()), level_m

@@ -22,7 +22,6 @@ def main(parent: int) -> None:
     for stop in signal.SIGINT, signal.SIGTERM:
         signal.signal(stop, signal.SIG_IGN)
     if sys.platform != "win32":
-        os.nice(5)
         threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     with os.fdopen(os.dup(1), "wb") as answer:
         os.dup2(2, 1)  # a solver's chatter must not mix with the answer

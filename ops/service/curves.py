@@ -62,7 +62,8 @@ class GuideCurves:
 
     def choices(self, name: str) -> Choices:
         in_force, newest = self.in_force(name), self._log.newest(name, CurveSource.OPTIMISER)
-        proposals = [newest] if newest and not _same(newest.guide_curve_m, in_force.guide_curve_m) else []
+        usable = [newest] if newest and _fits(self._service.reservoir(name), newest) else []
+        proposals = [new for new in usable if not _same(new.guide_curve_m, in_force.guide_curve_m)]
         shown = {version.version for version in (in_force, *proposals)}
         earlier = [old for old in self._log.ever_in_force(name, EARLIER_SHOWN + 1) if old.version not in shown]
         return Choices(in_force, proposals, earlier)

@@ -1,13 +1,14 @@
 """A level with the waves taken out. Where the pool is to regain its curve in a day, one centimetre is much water."""
 
 from collections import deque
-from itertools import takewhile
-from statistics import fmean, median
+from itertools import pairwise, takewhile
+from statistics import fmean, median, median_low
 
 WAVE_M = 0.05
 MEMORY_S = 600.0
 LEAP_LASTS_S = 5.0
 _SPACING_S = 0.5
+_ENOUGH = 20  # readings, to tell how rough the water is
 
 
 class LevelGauge:
@@ -32,5 +33,8 @@ class LevelGauge:
         since_leap = list(takewhile(lambda reading: abs(reading[1] - latest_m) <= self._leap_m, readings))
         if older and len(since_leap) < len(readings) and now_s - since_leap[-1][0] < LEAP_LASTS_S:
             return median(older)
-        calm = takewhile(lambda level: abs(level - latest_m) <= WAVE_M, (level for _, level in readings))
-        return latest_m + fmean(level - latest_m for level in calm)
+        levels = [level for _, level in readings]
+        steps_m = [abs(one - other) for one, other in pairwise(levels)]
+        band_m = max(WAVE_M, 4 * median(steps_m)) if len(steps_m) >= _ENOUGH else WAVE_M
+        centre_m = median_low(levels) if abs(median_low(levels) - latest_m) <= band_m else latest_m
+        return centre_m + fmean(level - centre_m for level in levels if abs(level - centre_m) <= band_m)

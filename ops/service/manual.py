@@ -30,7 +30,6 @@ def enter_reading(service: "Service", user: str, name: str, value: float, time: 
     details = {"value": value, "unit": signal.unit, "time": time}
     action = service.actions.record(now, user, "reading", name, note, details)
     service.ingest([Sample(name, to_ns(time), value, Flag.MANUAL.value)])
-    service.record.reread(time.astimezone(service.site.timezone).date())
     service.events.publish("reading")
     service.events.publish("log")
     return action

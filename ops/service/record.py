@@ -4,11 +4,13 @@ import math
 import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from connectors.samples import Sample
+from ops.service.clock import from_ns
 from ops.service.flows import WHOLE
 from optimiser.inflow_estimate import day_inflow_m3s, extend_records
 from optimiser.model.reservoir import Reservoir
@@ -19,8 +21,6 @@ if TYPE_CHECKING:
 
 _DAY = timedelta(days=1)
 _OLDEST = timedelta(days=40 * 365)
-_STILL_CHANGING = timedelta(days=4)  # a PLC's history may fill a gap of three days
-_FRESH = timedelta(minutes=5)
 _REMEMBERED_DAYS = 365
 _LONGEST_GAP_DAYS = 3
 
@@ -42,8 +42,9 @@ class Record:
         self._service, self._lock = service, threading.Lock()
         names = service.site.system.reservoirs
         self._release, self._inflow, self._outflow = ({name: dict[date, float]() for name in names} for _ in range(3))
-        self._read_at: datetime | None = None
-        self._read_from = service.today() - _OLDEST
+        self._unread_from = service.today() - _OLDEST
+        self._changed: list[date] = []
+        service.on_samples.append(self._note_late)
 
     def system(self) -> System:
         """The site's system, with the finished days added to its inflow records."""
@@ -60,23 +61,22 @@ class Record:
             series = (_lately(days[name], yesterday) for days in (self._inflow, self._outflow))
             return Past(self._release[name].get(yesterday), *series)
 
-    def reread(self, since: date) -> None:
-        """Something was entered for that day, after the event."""
-        with self._lock:
-            self._read_from, self._read_at = min(self._read_from, since), None
+    def _note_late(self, batch: list[Sample]) -> None:
+        """A PLC's history or an operator may add to a day that has been read. Takes no lock: ingest never waits."""
+        if batch:
+            day = from_ns(min(sample.time_ns for sample in batch)).astimezone(self._service.site.timezone).date()
+            if day < self._service.today() and day not in self._changed:
+                self._changed.append(day)
 
     def _catch_up(self) -> date:
-        now, today = self._service.clock(), self._service.today()
-        read_at = self._read_at
-        if (
-            read_at is None
-            or abs(now - read_at) > _FRESH
-            or read_at.astimezone(self._service.site.timezone).date() != today
-        ):
+        yesterday = self._service.today() - _DAY
+        while self._changed:
+            self._unread_from = min(self._unread_from, self._changed.pop())
+        if self._unread_from <= yesterday:
             for reservoir in self._service.site.system.reservoirs.values():
-                self._read(reservoir, min(self._read_from, today - _DAY), today - _DAY)
-            self._read_at, self._read_from = now, today - _STILL_CHANGING
-        return today - _DAY
+                self._read(reservoir, self._unread_from, yesterday)
+        self._unread_from = yesterday + _DAY
+        return yesterday
 
     def _read(self, reservoir: Reservoir, first: date, last: date) -> None:
         name, flows, rating = reservoir.name, self._service.flows, self._service.site.ratings.get(reservoir.name)
@@ -87,10 +87,11 @@ class Record:
         stages = flows.daily_means(f"{name}.stage", first, last).tolist()
         for offset, (release, inflow, stage) in enumerate(zip(releases, inflows, stages, strict=True)):
             day = first + offset * _DAY
-            level, before = levels.get(day), levels.get(day - _DAY)
-            balance, outflow = None, math.nan
-            if level and before and not math.isnan(release):
-                balance = day_inflow_m3s(reservoir, day, before.last, level.last, release)
+            level, balance, outflow = levels.get(day), None, math.nan
+            if level and not math.isnan(release):
+                # One day begins on the very reading that ended the last, so that the waves cancel over a month.
+                start_m = levels[day - _DAY].last if day - _DAY in levels else level.first
+                balance = day_inflow_m3s(reservoir, day, start_m, level.last, release)
             if level and balance is not None:
                 outflow = release + (float(reservoir.spillway.flow_m3s(level.mean)) if reservoir.spillway else 0.0)
             if math.isnan(inflow) and rating and not math.isnan(stage):

@@ -19,6 +19,7 @@ _MW_PER_M3S_M = 9.81e-3
 
 def site_signals(site: Site) -> list[Signal]:
     signals = {signal.name: signal for node in site.system.nodes for signal in _node_signals(node)}
+    signals |= {f"{name}.stage": Signal(f"{name}.stage", "m") for name in site.ratings}
     for plc, section in site.file.plcs.items():
         for name in section.signals:
             signals[name] = replace(signals[name], plc=plc, silence_s=section.hold_s + section.timeout_s + _NOTICE_S)
@@ -29,7 +30,6 @@ def _node_signals(node: Node) -> Iterator[Signal]:
     # An inflow that the PLC works out from the balance is negative at times, as such records are.
     floor_m3s = -float(abs(node.inflow.values).max()) if node.inflow is not None else 0.0
     yield Signal(f"{node.name}.inflow", "m3/s", floor_m3s, _LARGEST_FLOW_M3S)
-    yield Signal(f"{node.name}.stage", "m")
     if isinstance(node, Junction):
         return
     if isinstance(node, Reservoir):

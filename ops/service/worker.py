@@ -37,7 +37,7 @@ class InProcess:
 
 
 class ChildProcesses:
-    """Children run at low priority. A user's mistake is raised as it was; anything else as `JobFailed`."""
+    """A user's mistake is raised as it was; anything else as `JobFailed`."""
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s

@@ -1,0 +1,112 @@
+from datetime import timedelta
+
+import pytest
+
+from tests.ops.service.tank import SIGNALS, START, TANK
+
+READINGS, LOG, ADVICE = "/api/v1/readings", "/api/v1/log", f"{TANK}/recommendation"
+
+
+def test_a_plant_with_no_plc_gets_the_same_advice_from_manual_readings(make_tank):
+    tank = make_tank(signals=())
+    tank.post(READINGS, signal="tank.level", value=112)
+    assert (tank.advice()["release_m3s"], tank.advice()["inputs"]["manual"]) == (pytest.approx(5), True)
+    tank.post(READINGS, signal="A.available", value=0, note="bearing")
+    tank.restart()
+    tank.advance(hours=25)
+    assert [unit["name"] for unit in tank.advice()["units"]] == ["B"]
+    assert tank.get("/api/v1/telemetry/tank.level", **{"from": START.isoformat()})["samples"][0]["flags"] == ["manual"]
+    tank.advance(hours=2)
+    assert "stale" in tank.advice(409)["detail"]
+
+
+def test_daily_readings_are_enough_for_the_water_balance(make_tank):
+    tank = make_tank(signals=())
+    tank.post(READINGS, signal="B.available", value=0)
+    for day in range(4):  # 1 m3/s out and 5 in raise the pool 0.4 m a day
+        tank.clock.advance(days=min(day, 1))
+        tank.post(READINGS, signal="A.flow", value=1)
+        tank.post(READINGS, signal="B.flow", value=0)
+        tank.post(READINGS, signal="tank.level", value=108 + 0.4 * day)
+    assert (tank.advice()["inflow_source"], tank.advice()["inflow_m3s"]) == (
+        "water_balance",
+        pytest.approx(5, abs=0.05),
+    )
+
+
+def test_a_reading_covers_for_a_failed_sensor_but_not_for_a_good_one(tank):
+    tank.advance({"tank.level": 111.0})
+    tank.post(READINGS, signal="tank.level", value=112)
+    assert tank.advice()["level_m"] == 111
+    tank.advance(minutes=5)
+    assert (tank.advice()["level_m"], tank.advice()["inputs"]["manual"]) == (112, True)
+
+
+def test_a_unit_marked_out_by_hand_is_out_whatever_the_plc_says(make_tank):
+    tank = make_tank(signals=(*SIGNALS, "A.available"))
+    tank.post(READINGS, signal="A.available", value=0)
+    tank.advance({"tank.level": 112.0, "A.available": 1}, seconds=5)
+    tank.restart()
+    tank.advance(seconds=1)
+    assert tank.advice()["unavailable_units"] == ["A"]
+
+
+def test_a_mistyped_reading_is_corrected_by_another_for_the_same_time(make_tank):
+    tank, time = make_tank(signals=()), (START - timedelta(hours=1)).isoformat()
+    for value in 101.2, 112.0:
+        tank.post(READINGS, signal="tank.level", value=value, time=time)
+    assert tank.advice()["level_m"] == tank.service.store.latest("tank.level").value == 112
+    assert len(tank.get(LOG)["entries"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "message"),
+    [
+        ({"signal": "tank.level", "value": 1120}, 422, "between 98 and 122 m"),
+        ({"signal": "A.available", "value": 0.5}, 422, "1 for a unit that can run"),
+        ({"signal": "tank.level", "value": 112, "time": "2025-03-11T00:00:00Z"}, 422, "within the last 31 days"),
+        ({"signal": "tank.level", "value": 112, "time": "2025-03-10T07:00:00"}, 422, "timezone"),
+        ({"signal": "lake.level", "value": 112}, 404, "no signal 'lake.level'"),
+    ],
+)
+def test_a_reading_that_cannot_be_true_is_refused_and_leaves_no_trace(tank, body, status, message):
+    assert message in tank.post(READINGS, status, **body)["detail"]
+    assert (tank.get(LOG)["entries"], tank.service.store.signals()) == ([], [])
+
+
+def test_only_the_advice_that_was_seen_can_be_accepted(tank):
+    tank.advance({"tank.level": 111.0})
+    seen = tank.advice()["id"]
+    tank.advance({"tank.level": 111.0}, minutes=61)
+    accepted = tank.post(f"{ADVICE}/accept", id=seen)
+    assert accepted["details"]["advised"]["release_m3s"] == pytest.approx(4)
+    assert tank.advice()["answer"]["id"] == accepted["id"]
+    tank.advance({"tank.level": 113.0}, minutes=20)
+    assert tank.advice()["answer"] is None
+    assert "has changed" in tank.post(f"{ADVICE}/accept", 409, id=seen)["detail"]
+    tank.post(f"{ADVICE}/accept", 404, id=99)
+
+
+def test_an_override_needs_a_reason_and_stands_for_its_day(tank):
+    tank.advance({"tank.level": 111.0})
+    tank.post(f"{ADVICE}/override", 422, reason="  ")
+    tank.post(f"{ADVICE}/override", reason="line fault", power_mw=1.5)
+    tank.advance({"tank.level": 113.0}, hours=13)
+    assert (tank.advice()["answer"]["note"], tank.advice()["answer"]["details"]["power_mw"]) == ("line fault", 1.5)
+    tank.advance({"tank.level": 113.0}, hours=1)  # midnight in Bujumbura
+    assert tank.advice()["answer"] is None
+
+
+def test_notes_stay_text_and_are_paged_newest_first(tank):
+    notes = ["'); DROP TABLE actions; --", "<b>débit</b>\n=1+1", "third"]
+    for note in notes:
+        tank.post(LOG, note=note, reservoir="tank")
+    first = tank.get(LOG, limit=2)["entries"]
+    rest = tank.get(LOG, before=first[-1]["id"])["entries"]
+    assert [entry["note"] for entry in first + rest] == notes[::-1]
+    tank.post(LOG, 404, note="x", reservoir="lake")
+
+
+def test_text_that_is_not_unicode_is_refused(tank):
+    reply = tank.client.post(LOG, content=rb'{"note": "\ud800"}', headers={"Content-Type": "application/json"})
+    assert reply.status_code == 422

@@ -1,0 +1,74 @@
+import pytest
+
+from ops.journal.curves import CurveLog
+from ops.site.load import load_site
+from tests.ops.service.tank import START, TANK
+
+CURVES = f"{TANK}/guide-curve"
+
+
+def test_the_optimisers_curve_is_a_proposal_until_it_is_approved_and_can_be_undone(tank):
+    tank.advance({"tank.level": 110.0})
+    curves = tank.get(CURVES)
+    (proposal,) = curves["proposals"]
+    assert curves["guide_curve_m"] == [110] * 12
+    assert proposal["guide_curve_m"] == pytest.approx([118] * 12, abs=0.01)  # no spill and no loss: head is all
+    assert proposal["gain"]["annual_energy_mwh"] == pytest.approx(9.81e-3 * 0.9 * 3 * 8 * 8766, rel=0.01)
+    assert tank.advice()["release_m3s"] == pytest.approx(3)
+
+    tank.clock.advance(seconds=1)
+    approved = tank.post(f"{CURVES}/{proposal['version']}/approve", 200, note="more head")
+    assert (approved["in_force"]["adopted_by"], approved["proposals"]) == ("(local)", [])
+    assert tank.advice()["release_m3s"] == 0
+    tank.restart()
+    tank.advance({"tank.level": 110.0}, seconds=1)
+    (earlier,) = tank.get(CURVES)["earlier"]
+    assert earlier["gain"]["annual_energy_mwh"] == pytest.approx(-proposal["gain"]["annual_energy_mwh"])
+
+    assert tank.post(f"{CURVES}/{earlier['version']}/approve", 200)["guide_curve_m"] == [110] * 12
+    assert tank.advice()["release_m3s"] == pytest.approx(3)
+    assert [entry["note"] for entry in tank.get("/api/v1/log", kind="approve")["entries"]] == ["", "more head"]
+    assert CurveLog(tank.service.journal).in_force("tank", START).version == earlier["version"]
+    tank.post(f"{CURVES}/99/approve", 404)
+
+
+def test_without_a_written_curve_the_optimisers_is_in_force_and_survives_a_restart(make_tank):
+    tank = make_tank(reservoir="")
+    assert "no guide curve yet" in tank.get(CURVES, 409)["detail"]
+    tank.advance()
+    tank.restart()
+    assert tank.get(CURVES)["in_force"]["adopted_by"] == "(optimiser)"
+    tank.advance(days=1)
+    assert tank.get(CURVES)["in_force"]["version"] == 1  # the same curve again is no new version
+    tank.edit(reservoir="guide_max_m = 115")
+    tank.advance()
+    assert tank.get(CURVES)["guide_curve_m"] == pytest.approx([115] * 12, abs=0.01)
+
+
+def test_the_optimiser_does_not_undo_an_engineers_going_back(make_tank):
+    tank = make_tank(reservoir="guide_max_m = 115")
+    tank.advance()
+    tank.edit(reservoir="")
+    tank.advance()
+    tank.post(f"{CURVES}/1/approve", 200)
+    tank.advance(days=1)
+    curves = tank.get(CURVES)
+    assert (curves["in_force"]["version"], curves["proposals"][0]["version"]) == (1, 2)
+
+
+def test_a_curve_newly_written_in_the_site_file_goes_into_force(tank):
+    tank.advance()
+    tank.post(f"{CURVES}/2/approve", 200)
+    tank.edit(reservoir=f"guide_curve_m = {[112.0] * 12}")
+    assert tank.get(CURVES)["guide_curve_m"] == [112] * 12
+
+
+def test_a_curve_above_a_lowered_limit_is_neither_kept_nor_approved(tank):
+    tank.advance()
+    tank.post(f"{CURVES}/2/approve", 200)
+    file = tank.site.path
+    file.write_text(file.read_text().replace("max_level_m = 118", "max_level_m = 114"))
+    tank.restart(load_site(file))
+    assert tank.get(CURVES)["guide_curve_m"] == [110] * 12
+    assert tank.get(CURVES)["proposals"] == []
+    assert "leaves the levels" in tank.post(f"{CURVES}/2/approve", 422)["detail"]
