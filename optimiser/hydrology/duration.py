@@ -42,9 +42,10 @@ class DurationCurve:
     def of_points(cls, exceeded_pct: Floats, flow_m3s: Floats) -> "DurationCurve":
         """A user's curve, in any order. It must reach near both ends, or energy and firm power would be guesses."""
         if exceeded_pct.size < 3 or exceeded_pct.min() > 10 or exceeded_pct.max() < 95:
+            span = f", from {exceeded_pct.min():g}% to {exceeded_pct.max():g}%" if exceeded_pct.size else ""
             raise InputError(
-                "a duration curve needs three points or more, from 10% of the time or less to 95% or more. "
-                "Give percentages, not fractions, and add the missing end."
+                f"the duration curve has {exceeded_pct.size} points with a flow{span}. It needs three or more, from "
+                "10% of the time or less to 95% or more. Add the missing end, and give percentages, not fractions."
             )
         order = np.argsort(exceeded_pct)
         return cls(exceeded_pct[order], flow_m3s[order])

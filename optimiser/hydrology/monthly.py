@@ -63,7 +63,8 @@ def mean_year(series: MonthlySeries, what: str) -> Floats:
     """The twelve monthly means of a series that must have them all."""
     means = calendar_means(series.months, series.values)
     if np.isnan(means).any():
-        raise InputError(f"the {what} lacks month {np.isnan(means).argmax() + 1}. Give all twelve months of the year.")
+        month = COMMON_YEAR[np.isnan(means).argmax()].item()
+        raise InputError(f"the {what} lacks a figure for {month:%B}. Fill its empty cells, and give all twelve months.")
     return means
 
 

@@ -84,7 +84,10 @@ def fit_rating(stages_m: Floats, flows_m3s: Floats, form: RatingForm = "power") 
     flowing = flows_m3s > 0
     stages_m, flows_m3s = stages_m[flowing], flows_m3s[flowing]
     if stages_m.size < LEAST_GAUGINGS or np.unique(stages_m).size < 3:
-        raise InputError(f"a rating curve needs {LEAST_GAUGINGS} gaugings with flow, at three stages or more.")
+        raise InputError(
+            f"a rating curve needs {LEAST_GAUGINGS} gaugings with a stage and a flow, at three stages or more. "
+            f"There are {stages_m.size}, at {np.unique(stages_m).size}."
+        )
     a, b, zero_stage_m = (_power_law if form == "power" else _quadratic)(stages_m, flows_m3s)
     curve = RatingCurve(form, a, b, zero_stage_m, float(stages_m.min()), float(stages_m.max()))
     rated = curve.flows_m3s(stages_m)

@@ -1,0 +1,27 @@
+"""The site files that docs/hydrology.md shows."""
+
+import re
+import shutil
+
+from ops.site.load import load_site
+from tests.published import EXAMPLES, PUBLISHED
+
+DERIVED, CURVE = re.findall(r"```toml\n(.*?)```", (EXAMPLES.parent / "docs/hydrology.md").read_text("utf-8"), re.DOTALL)
+HEAD = "format = 1", 'name = "Manual"', 'timezone = "UTC"'
+
+
+def test_the_derived_sources_load(write, tmp_path):
+    for ours, published in ("climate", "climate"), ("rain", "rainfall"), ("gauge", "gauge"):
+        shutil.copy(PUBLISHED / f"rwegura_{published}.csv", tmp_path / f"{ours}.csv")
+    write("gaugings.csv", "stage_m,flow_m3s", *(f"{stage},{stage**2}" for stage in range(1, 6)))
+    write("stage.csv", "date,stage_m", "2001-01-20,2", "2001-01-21,3")
+    write("geometry.csv", "level_m,storage_mcm,area_km2", "200,0,1", "210,10,1")
+    lake = '[reservoirs.lake]\ngeometry = "geometry.csv"\nmin_level_m = 201\nmax_level_m = 209'
+    site = load_site(write("site.toml", *HEAD, DERIVED.replace("[reservoirs.lake]", lake)))
+    assert site.system.reservoirs["lake"].inflow.start.year == 1980
+    assert round(site.ratings["lake"](3)[0], 2) == 9
+
+
+def test_the_duration_curve_is_assessed(headrace, write):
+    outcome = headrace("assess", write("site.toml", *HEAD, CURVE))
+    assert "By its duration curve, mill makes" in outcome.out
