@@ -116,6 +116,11 @@ class Actions:
         service = self.server.iserver.subscription_service
         await service.delete_subscriptions(list(service.subscriptions))
 
+    async def rename_namespace(self, uri):
+        """The index now means another namespace, and no session is closed."""
+        array = self.server.nodes.namespace_array
+        await array.write_value([*(await array.read_value())[: self.index], uri])
+
     async def sessions(self):
         return InternalSession._current_connections
 

@@ -8,7 +8,7 @@ import pytest
 from connectors.opcua.supervisor import Supervisor
 from connectors.samples import Flag
 from tests.servers import wait_for
-from tests.servers.plc import KINDS, PlcServer
+from tests.servers.plc import KINDS, NAMESPACE, PlcServer
 
 _numbers = itertools.count()
 
@@ -100,6 +100,7 @@ def asyncua_server(servers):
     yield server
     server.call("clock", 0)
     server.call("history_fault", None)
+    server.call("rename_namespace", NAMESPACE)
 
 
 @pytest.fixture

@@ -44,6 +44,14 @@ def test_a_plc_that_is_down_at_start_and_is_later_loaded_with_a_new_program(kind
     assert all(sample.value != -999 for sample in seen.samples)
 
 
+def test_a_namespace_index_that_changes_its_meaning_under_an_open_session(asyncua_server, tag, watch):
+    asyncua_server.add(tag, 1.0, history=False)
+    seen = watch(asyncua_server.plc(tag))
+    seen.until(tag, 1.0)
+    asyncua_server.call("rename_namespace", "urn:test:other")
+    assert "has no namespace" in wait_for(lambda: seen.state.item_errors.get(tag), "the change to be noticed")
+
+
 def test_more_nodes_than_the_server_takes_in_one_call(server, tag, watch):
     names = [f"{tag}.{n}" for n in range(150)]  # the server takes 40
     for name in names:
