@@ -55,7 +55,8 @@ def _energy(name: str, found: Assessment, power: PowerUnit) -> list[str]:
         )
     firm = f"{power.words(expected.firm_power_mw)} can" if expected.firm_power_mw else "No power can"
     stopped = f" The river stops the plant for {expected.stopped_pct:.1f}% of the time." * bool(expected.stopped_pct)
-    return [*sentences, f"{firm} be counted on for {terms.firm_pct:g}% of the time.{stopped}"]
+    apart = ", downtime apart" if expected.firm_power_mw and terms.downtime_pct else ""
+    return [*sentences, f"{firm} be counted on for {terms.firm_pct:g}% of the time{apart}.{stopped}"]
 
 
 def _water(found: Assessment) -> str:
@@ -98,8 +99,8 @@ def _money(found: Assessment, currency: str) -> list[str]:
         return []
     verdict = "earns" if found.finance.npv >= 0 else "does not earn"
     sentences = [
-        f"The plant {verdict} the {100 * found.terms.finance.discount_rate:g}% that its owner requires: "
-        f"{_returns(found.finance, currency)}."
+        f"On the costs and tariff given, the plant {verdict} the {100 * found.terms.finance.discount_rate:g}% that its "
+        f"owner requires: {_returns(found.finance, currency)}."
     ]
     if (found.finance.payback_years or 0) > found.terms.finance.life_years:
         sentences[0] += f" That is longer than its life of {found.terms.finance.life_years}."

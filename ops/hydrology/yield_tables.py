@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ops.reports.charts import MONTHS
 from ops.reports.report import OWN_DECIMALS, Cell, Column, Table, decimals_for, figure
-from optimiser.assessment.finance import Appraisal
+from optimiser.assessment.finance import Appraisal, Finance
 from optimiser.assessment.study import Assessment
 from optimiser.assessment.turbines import Turbine
 
@@ -123,4 +123,19 @@ def _money(found: Assessment, currency: str) -> Table:
             ("Rate of return without debt (%)", lambda case: case.project_irr_pct),
         ]
     rows = [(label, *map(pick, cases.values())) for label, pick in lines] if cases else []
-    return Table("Money", [Column(""), *(Column(heading, OWN_DECIMALS) for heading in cases)], rows)
+    note = _money_terms(found.terms.finance, currency) if found.terms.finance else ""
+    return Table("Money", [Column(""), *(Column(heading, OWN_DECIMALS) for heading in cases)], rows, note)
+
+
+def _money_terms(terms: Finance, currency: str) -> str:
+    debt = (
+        f" {terms.debt_share:.0%} is borrowed, at {100 * terms.debt_rate:g}% over {terms.debt_years} years."
+        if terms.debt_share
+        else ""
+    )
+    return (
+        f"From a capital cost of {figure(terms.capital_cost)} {currency}, a running cost of "
+        f"{figure(terms.annual_cost)} a year (rising {100 * terms.cost_inflation:g}% a year) and a tariff of "
+        f"{terms.tariff_per_mwh:,g} a MWh (rising {100 * terms.tariff_escalation:g}%), over {terms.life_years} years, "
+        f"discounted at {100 * terms.discount_rate:g}%.{debt}"
+    )

@@ -104,6 +104,7 @@ def test_the_report_as_a_page_a_workbook_and_a_plot(headrace, tmp_path):
     assert headrace("assess", site, "--out", tmp_path / "r.html", "--plot", tmp_path / "r.svg").status == 0
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "does not earn the 7%" in page
+    assert "70% is borrowed, at 3.5% over 30 years" in page
     assert "Low confidence" in page
     assert hashlib.sha256((site / "weather.csv").read_bytes()).hexdigest() in page
     assert "Energy against design flow" in (tmp_path / "r.svg").read_text(encoding="utf-8")
