@@ -29,12 +29,16 @@ class LevelGauge:
         """
         recent = [(at_s, level) for at_s, level in self._recent.copy() if now_s - MEMORY_S <= at_s < time_s]
         readings = [(time_s, latest_m), *reversed(recent)]
-        older = [level for at_s, level in readings if now_s - at_s >= LEAP_LASTS_S][:3]
+        older = [level for at_s, level in readings if now_s - at_s >= LEAP_LASTS_S]
         since_leap = list(takewhile(lambda reading: abs(reading[1] - latest_m) <= self._leap_m, readings))
         if older and len(since_leap) < len(readings) and now_s - since_leap[-1][0] < LEAP_LASTS_S:
-            return median(older)
-        levels = [level for _, level in readings]
-        steps_m = [abs(one - other) for one, other in pairwise(levels)]
-        band_m = max(WAVE_M, 4 * median(steps_m)) if len(steps_m) >= _ENOUGH else WAVE_M
-        centre_m = median_low(levels) if abs(median_low(levels) - latest_m) <= band_m else latest_m
-        return centre_m + fmean(level - centre_m for level in levels if abs(level - centre_m) <= band_m)
+            return _calm_m(older, median_low(older[:3]))
+        return _calm_m([level for _, level in readings], latest_m)
+
+
+def _calm_m(levels_m: list[float], latest_m: float) -> float:
+    steps_m = [abs(one - other) for one, other in pairwise(levels_m)]
+    band_m = max(WAVE_M, 4 * median(steps_m)) if len(steps_m) >= _ENOUGH else WAVE_M
+    usual_m = median_low(levels_m)
+    centre_m = usual_m if abs(usual_m - latest_m) <= band_m else latest_m
+    return centre_m + fmean(level - centre_m for level in levels_m if abs(level - centre_m) <= band_m)

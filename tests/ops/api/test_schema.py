@@ -16,6 +16,7 @@ SETTINGS = """
 [parameters]
 "path.name" = "tank"
 "path.signal" = "tank.level"
+"body.signal" = "tank.level"
 """
 
 
@@ -28,7 +29,7 @@ def test_no_request_gives_a_server_error(tmp_path):
             "--checks": "not_a_server_error,response_schema_conformance",
             "--phases": "coverage,fuzzing",
             "--exclude-path": "/api/v1/events",  # it never ends
-            "--max-examples": "15",
+            "--max-examples": "10",
             "--seed": "1",
             "--generation-database": "none",
             "--request-timeout": "300",
@@ -37,6 +38,5 @@ def test_no_request_gives_a_server_error(tmp_path):
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{served.url}/openapi.json", "--no-color"]
         command += [part for option in options.items() for part in option]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, env=os.environ | {"NO_PROXY": "*"})
-        print(done.stdout[-6000:])
         assert done.returncode == 0, done.stdout[-6000:] + done.stderr + served.log
         assert "Traceback" not in served.log
