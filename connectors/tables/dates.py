@@ -136,7 +136,7 @@ def _choose(table: Table, cells: list[str], readings: dict[str | None, Times]) -
     if np.unique(readings[best]).size > 12 and _coverage(readings[best]) >= 0.8 > 2 * _coverage(readings[second]):
         if second != "ymd":
             table.warn(
-                f"{quoted(cells[row])} was read as {readings[best][row]}, since only then do the dates run on unbroken. "
+                f"{quoted(cells[row])} was read as {readings[best][row]}, since only so are the dates unbroken. "
                 f"If that is wrong, give {spell('date_order', str(second))}."
             )
         return best

@@ -86,8 +86,8 @@ def find_timeline(table: Table) -> Timeline:
             raise table.error(f"the columns {listed(names)} all hold dates. Choose one, as with {cure}.")
         found["date"] = plain + dates
     elif not found.keys() & {"date", "year", "water_year"}:  # so that the error is about the cell that is no date
-        found |= {"date": [at] for at, name in enumerate(table.names) if fold(name) == "date"}
-    roles = {role: columns[0] for role, columns in found.items()}
+        found["date"] = [at for at, name in enumerate(table.names) if fold(name) == "date"]
+    roles = {role: columns[0] for role, columns in found.items() if columns}
     if "date" in roles:
         roles = {role: at for role, at in roles.items() if role in ("date", "clock", "hour", "minute", "zone")}
     elif "year" in roles:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optimiser.model.reservoir import Reservoir
 from optimiser.records.fillings import find_copies, find_straight_runs
 from optimiser.records.finding import Finding, finding, in_words, runs
 from optimiser.records.gaps import find_gaps
@@ -85,3 +86,23 @@ def check_energy(
         )
         findings.append(finding("energy", periods, start, end, text))
     return _summed_up(findings)
+
+
+def check_plant_energy(periods: Days, energy_mwh: Floats, reservoir: Reservoir) -> list[Finding]:
+    """`check_energy` without levels, for a reservoir with none above it: each period may empty the pool at full head.
+
+    If no single period fails, their sums by calendar year are tried, in which the pool counts only once.
+    """
+    if reservoir.inflow is None or reservoir.plant is None:
+        return []
+    inflow = reservoir.inflow
+    edges = (np.append(periods, periods[-1] + 1).astype("datetime64[D]") - inflow.days[0]).astype(np.int64)
+    carried_mcm = np.append(0, np.cumsum(inflow.values)) * MCM_PER_M3S_DAY
+    inflow_mcm = np.diff(np.interp(edges, np.arange(carried_mcm.size), carried_mcm, left=np.nan, right=np.nan))
+    pool_mcm = float(np.ptp(reservoir.geometry.storage_at([reservoir.min_level_m, reservoir.max_level_m])))
+    head_m = reservoir.max_level_m - min(reservoir.plant.tailwater_m.y)
+    if findings := check_energy(periods, energy_mwh, inflow_mcm + pool_mcm, head_m):
+        return findings
+    years, year_of = np.unique(periods.astype("datetime64[Y]"), return_inverse=True)
+    energy_mwh, inflow_mcm = (np.bincount(year_of, values).astype(np.float64) for values in (energy_mwh, inflow_mcm))
+    return check_energy(years, energy_mwh, inflow_mcm + pool_mcm, head_m)

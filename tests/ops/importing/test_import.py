@@ -1,5 +1,6 @@
 import hashlib
 import shutil
+import socket
 from contextlib import closing
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -141,3 +142,13 @@ def test_history_reaches_influxdb_once(run, site, influxd):  # noqa: F811
     for expected in ([2, 0, 0], [0, 2, 0]):
         assert counts(run(LEVELS, "--signal", "rwegura.level"), "rwegura.level") == expected
     assert [row[1] for row in influxd.query('SELECT "value" FROM telemetry', database)] == [2148.5, 2148.75]
+
+
+def test_with_influxdb_down_the_samples_wait(run, site):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        with (site / "site.toml").open("a", encoding="utf-8") as file:
+            file.write(f'\n[influxdb]\nurl = "http://127.0.0.1:{unused.getsockname()[1]}"\ndatabase = "plant"\n')
+        outcome = run(LEVELS, "--signal", "rwegura.level")
+    assert counts(outcome, "rwegura.level") == [2, 0, 0]
+    assert "2 samples wait in the data folder" in outcome.json["warnings"][-1]

@@ -4,12 +4,15 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import jsonschema_rs
+import numpy as np
 import pytest
 from pydantic import ValidationError
 
 from connectors.units import Quantity
 from ops.errors import USER_ERRORS, UserError
+from ops.site.load import load_site
 from ops.site.tables import TableSource, load_geometry, load_inflow, load_series, record_findings
+from optimiser.records import check_plant_energy
 
 ROOT = Path(__file__).parents[3]
 RWEGURA = ROOT / "config" / "rwegura"
@@ -143,3 +146,14 @@ def test_a_csv_file_needs_no_heavy_library():
     )
     done = subprocess.run([sys.executable, "-c", script, RWEGURA], capture_output=True, text=True, check=True, cwd=ROOT)
     assert done.stdout == "set()\n"
+
+
+def test_rwegura_s_water_can_give_its_energy_but_not_twice_that():
+    reservoir = load_site(RWEGURA).system.reservoirs["rwegura"]
+    record = load_series(TableSource(file="energy_observed.csv"), RWEGURA, Quantity.ENERGY)
+    assert check_plant_energy(record.periods, record.values, reservoir) == []
+    # 1987 brought 54.5 million m3 and the pool holds 15.8. Falling 508.75 m, they give 97,500 MWh.
+    values = np.where(record.periods.astype("datetime64[Y]") == np.datetime64("1987"), 100_000 / 12, record.values)
+    (finding,) = check_plant_energy(record.periods, values, reservoir)
+    assert (finding.start, finding.end) == (date(1987, 1, 1), date(1987, 12, 31))
+    assert "at most 97," in finding.message
