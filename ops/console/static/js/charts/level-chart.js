@@ -1,0 +1,104 @@
+// The level, past and expected, against its guide curve and zones.
+import { now } from "../live.js";
+import { metres } from "../numbers.js";
+import { Absent, Choice, Notice, Panel } from "../parts/panel.js";
+import { faultOf } from "../parts/reading.js";
+import { useCurves, useOutlook, useResource } from "../resources.js";
+import { guideLevel, zoneName, zoneTop } from "../seasons.js";
+import { DAY, endOf, moment, seconds } from "../times.js";
+import { html, useState } from "../view.js";
+import { t } from "../words.js";
+import { Chart } from "./chart.js";
+import { fetchTrace } from "./telemetry.js";
+
+const VIEWS = {
+  weeks: { label: t("Weeks"), back: 14, ahead: 28 },
+  season: { label: t("Season"), back: 60, ahead: 120, whole: true },
+  year: { label: t("Year"), back: 180, ahead: 365, whole: true },
+};
+const OLD_S = 26 * 3600; // it is made each day
+
+export function daily([start, end], valueAt) {
+  const times = Array.from({ length: Math.ceil((end - start) / DAY) }, (_, day) => start + day * DAY);
+  return [...times, end].map((time) => [time, valueAt(time)]);
+}
+
+/** The pool's zones and its fixed levels, to stand behind a chart of this range. */
+export function poolBackdrop(pool, x) {
+  const edge = (zone) => daily(x, (time) => zoneTop(zone, time));
+  const lower = pool.zones.slice(0, -1);
+  return {
+    zones: [
+      ...lower.map((zone, at) => ({ name: zoneName(zone.name), edge: edge(zone), side: "below", shaded: at === 0 && lower.length > 1 })),
+      ...lower.slice(-1).map((zone) => ({ name: zoneName(pool.zones.at(-1).name), edge: edge(zone), side: "above", shaded: true })),
+    ],
+    limits: [
+      { value: pool.spill_level_m, name: `${t("Spills at")} ${metres(pool.spill_level_m)}` },
+      { value: pool.min_level_m, name: `${t("Minimum")} ${metres(pool.min_level_m)}`, side: "below" },
+    ],
+  };
+}
+
+export const guideSeries = (points) => ({ name: t("Guide curve"), ink: "ink", style: "dashed", width: 1.5, points });
+
+/** An outlook's levels, each at the end of its day, from `start` if that is given. */
+export function fan(outlook, start = []) {
+  const times = outlook.days.map(endOf);
+  const line = (values) => [...start, ...values.map((value, at) => [times[at], value])];
+  return { low: line(outlook.level_m.p10), middle: line(outlook.level_m.p50), high: line(outlook.level_m.p90) };
+}
+
+function levelChart(pool, view, past, curves, outlook) {
+  const x = [now() - view.back * DAY, now() + view.ahead * DAY];
+  const guide = curves && daily(x, (time) => guideLevel(curves.guide_curve_m, time));
+  const shifted = (by) => guide.map(([time, value]) => [time, value + by]);
+  const ahead = outlook && fan(outlook, [[seconds(outlook.time), outlook.start_level_m]]);
+  return {
+    x,
+    unit: "m",
+    now: now(),
+    gaps: past?.gaps,
+    include: view.whole ? [pool.min_level_m, pool.spill_level_m] : [],
+    ...poolBackdrop(pool, x),
+    series: [
+      past && { name: t("Level"), ink: "water", width: 2.5, points: past.points },
+      ahead && { name: t("Outlook, median"), ink: "water", style: "dotted", points: ahead.middle },
+      guide && guideSeries(guide),
+    ].filter(Boolean),
+    bands: [
+      guide && { name: t("Alarm band"), ink: "band", low: shifted(-pool.deviation_m), high: shifted(pool.deviation_m) },
+      ahead && { name: t("Outlook, 10 to 90 %"), ink: "fan", ...ahead },
+    ].filter(Boolean),
+  };
+}
+
+export function OutlookAge({ name, outlook }) {
+  const doubtful = outlook && (now() - seconds(outlook.time) > OLD_S || faultOf(`${name}.level`));
+  return doubtful ? html`
+    <${Notice}>${t("The outlook starts from the level of {time}, and may no longer hold.", { time: moment(outlook.time, now()) })}<//>` : null;
+}
+
+export function LevelChart({ site, name, view = "season", size }) {
+  const [curves, outlook] = [useCurves(name), useOutlook(name)];
+  const fetch = () => fetchTrace(`${name}.level`, now() - VIEWS[view].back * DAY, now());
+  const past = useResource(`level of ${name} for ${view}`, { topics: ["reading"], everyS: 120, fetch });
+  const from = [past.data, curves.data, outlook.data];
+  const build = () => levelChart(site.reservoirs[name], VIEWS[view], ...from);
+  return html`
+    ${from.some(Boolean)
+      ? html`<${Chart} label=${t("Level and outlook")} build=${build} from=${[view, ...from]} size=${size} />`
+      : html`<${Absent} resource=${past} />`}
+    ${past.error && from.some(Boolean) && html`<${Absent} resource=${past} title=${t("No history of the level")} />`}
+    ${outlook.error && html`<p class="absent">${t("No outlook yet")}</p>`}
+    <${OutlookAge} name=${name} outlook=${outlook.data} />`;
+}
+
+export function LevelChartPanel({ site, name, first = "season" }) {
+  const [view, setView] = useState(first);
+  const options = Object.entries(VIEWS).map(([key, { label }]) => [key, label]);
+  const tools = html`<${Choice} label=${t("Period")} options=${options} value=${view} choose=${setView} />`;
+  return html`
+    <${Panel} name="level-chart" title=${t("Level and outlook")} tools=${tools}>
+      <${LevelChart} site=${site} name=${name} view=${view} />
+    <//>`;
+}

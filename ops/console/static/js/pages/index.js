@@ -1,0 +1,25 @@
+// The pages, in the menu's order. One without a title is reached from the overview.
+import { t } from "../words.js";
+import { AlarmsPage } from "./alarms.js";
+import { CurvesPage } from "./curves.js";
+import { DispatchPage } from "./dispatch.js";
+import { LogPage } from "./log.js";
+import { OutlookPage } from "./outlook.js";
+import { Overview, PlantPage, ReservoirPage } from "./overview.js";
+import { SystemPage } from "./system.js";
+import { TrendsPage } from "./trends.js";
+
+const storage = (site) => Object.keys(site.reservoirs).length > 0;
+
+export const PAGES = [
+  { path: "", title: t("Overview"), View: Overview },
+  { path: "reservoir", View: ReservoirPage },
+  { path: "plant", View: PlantPage },
+  { path: "alarms", title: t("Alarms"), View: AlarmsPage },
+  { path: "log", title: t("Shift log"), View: LogPage },
+  { path: "trends", title: t("Trends"), View: TrendsPage },
+  { path: "outlook", title: t("Outlook"), View: OutlookPage, needs: storage },
+  { path: "dispatch", title: t("Dispatch"), View: DispatchPage, needs: (site) => site.has_grid },
+  { path: "curves", title: t("Curves"), View: CurvesPage, needs: storage },
+  { path: "system", title: t("System"), View: SystemPage },
+];

@@ -1,0 +1,107 @@
+// The first screen: one reservoir in full, or every plant side by side with a link to its detail.
+import { LevelChart, LevelChartPanel } from "../charts/level-chart.js";
+import { now } from "../live.js";
+import { power, sum } from "../numbers.js";
+import { Advice } from "../parts/advice.js";
+import { AlarmPanel } from "../parts/alarm-list.js";
+import { Action } from "../parts/form.js";
+import { Level } from "../parts/level.js";
+import { Facts, Panel, Table, Tag } from "../parts/panel.js";
+import { askForReading } from "../parts/reading.js";
+import { Units, isMetered, measuredTotal, plannedUnits } from "../parts/units.js";
+import { useAdvice, usePlan } from "../resources.js";
+import { link } from "../route.js";
+import { moment } from "../times.js";
+import { html } from "../view.js";
+import { t } from "../words.js";
+
+const total = (orders) => power(orders && sum(orders.map((unit) => unit.power_mw)));
+const riverPlants = (site) => Object.entries(site.plants).filter(([, plant]) => !plant.reservoir);
+
+function Output({ plant }) {
+  const mw = measuredTotal(plant, "power");
+  if (mw !== null) return power(mw);
+  return isMetered(plant) ? html`<${Tag} tone="warn">${t("Unknown")}<//>` : html`<span class="faint">${t("Not measured")}</span>`;
+}
+
+function RiverPlants({ site }) {
+  const plan = usePlan(site).data;
+  return html`
+    <${Panel} name="river-plants" title=${t("Run-of-river plants")}>
+      <${Table} label=${t("Run-of-river plants")} rows=${riverPlants(site)} columns=${[
+        [t("Plant"), ([name]) => html`<a href=${link("plant", { name })}>${name}</a>`],
+        [t("Actual"), ([, plant]) => html`<${Output} plant=${plant} />`, "figure"],
+        site.has_grid && [t("Planned"), ([, plant]) => total(plannedUnits(plan, plant)), "figure"],
+      ]} />
+    <//>`;
+}
+
+function Reservoir({ site, name, alone }) {
+  const advice = useAdvice(name).data;
+  const plant = site.plants[site.reservoirs[name].plant];
+  const enter = html`<${Action} run=${() => askForReading(site, `${name}.level`)}>${t("Enter a reading")}…<//>`;
+  const made = advice && html`<small>${t("worked out at {time}", { time: moment(advice.time, now()) })}</small>`;
+  return html`
+    <div class="overview">
+      <${Panel} name="level" title=${alone ? t("Level") : `${t("Level")} · ${name}`} tools=${enter}>
+        <${Level} site=${site} name=${name} />
+      <//>
+      <${Panel} name="advice" title=${t("Run now")} tools=${made}><${Advice} site=${site} name=${name} /><//>
+      <div class="side">
+        <${AlarmPanel} />
+        ${plant && html`
+          <${Panel} name="units" title=${t("Units")}>
+            <${Units} plant=${plant} orders=${advice?.run_now.units ?? null} out=${advice?.unavailable_units} />
+          <//>`}
+        ${alone && riverPlants(site).length > 0 && html`<${RiverPlants} site=${site} />`}
+      </div>
+      <${LevelChartPanel} site=${site} name=${name} />
+    </div>`;
+}
+
+function Card({ site, name }) {
+  const advice = useAdvice(name).data;
+  const plant = site.plants[site.reservoirs[name].plant];
+  return html`
+    <${Panel} name="card" title=${name} tools=${html`<a href=${link("reservoir", { name })}>${t("Details")}</a>`}>
+      <div class="level">
+        <${Level} site=${site} name=${name} brief />
+        ${plant && html`
+          <${Facts} rows=${[[t("Actual"), html`<${Output} plant=${plant} />`], [t("Advised"), total(advice?.run_now.units)]]} />`}
+      </div>
+      <div class="advice"><${Advice} site=${site} name=${name} brief /></div>
+      ${Object.keys(site.reservoirs).length < 3 && html`<${LevelChart} site=${site} name=${name} size="small" />`}
+    <//>`;
+}
+
+export function Overview({ site }) {
+  const names = Object.keys(site.reservoirs);
+  if (names.length === 1) return html`<${Reservoir} site=${site} name=${names[0]} alone />`;
+  const rivers = riverPlants(site).length > 0 && html`<${RiverPlants} site=${site} />`;
+  return html`
+    <div class="fleet">
+      <div class="cards">${names.length ? names.map((name) => html`<${Card} key=${name} site=${site} name=${name} />`) : rivers}</div>
+      <div class="side"><${AlarmPanel} />${names.length > 0 && rivers}</div>
+    </div>`;
+}
+
+export function ReservoirPage({ site, query }) {
+  const name = query.get("name");
+  if (!Object.hasOwn(site.reservoirs, name)) return html`<${Overview} site=${site} />`;
+  return html`<${Reservoir} key=${name} site=${site} name=${name} />`;
+}
+
+export function PlantPage({ site, query }) {
+  const [name, plan] = [query.get("name"), usePlan(site).data];
+  const [, plant] = riverPlants(site).find(([each]) => each === name) ?? [];
+  if (!plant) return html`<${Overview} site=${site} />`;
+  const signal = Object.keys(plant.units).map((unit) => `${unit}.power`);
+  const tools = html`
+    <a href=${link("trends", { signal })}>${t("Trends")}</a>
+    <${Action} run=${() => askForReading(site, signal[0])}>${t("Enter a reading")}…<//>`;
+  return html`
+    <div class="fleet">
+      <${Panel} name="units" title=${name} tools=${tools}><${Units} plant=${plant} orders=${plannedUnits(plan, plant)} /><//>
+      <div class="side"><${AlarmPanel} /></div>
+    </div>`;
+}

@@ -1,0 +1,116 @@
+// What to run now and why, and the operator's answer.
+import { post, reservoirPath } from "../api.js";
+import { now } from "../live.js";
+import { energy, flow, locale, power, quantity, sum } from "../numbers.js";
+import { useAdvice } from "../resources.js";
+import { link } from "../route.js";
+import { moment } from "../times.js";
+import { html } from "../view.js";
+import { said, t } from "../words.js";
+import { ask } from "./dialog.js";
+import { Action } from "./form.js";
+import { English, Facts, Notice, Tag } from "./panel.js";
+import { askForReading, faultOf } from "./reading.js";
+
+const INFLOW_SOURCES = {
+  measured: t("measured"),
+  stage: t("from the river stage"),
+  water_balance: t("from the water balance"),
+  monthly_mean: t("the month's mean"),
+};
+const TRICKLE_M3S = 0.0005;
+const names = new Intl.ListFormat(locale);
+
+export function order({ units }) {
+  if (!units.length) return t("Keep all units stopped");
+  const total = power(sum(units.map((unit) => unit.power_mw)));
+  const listed = units.length > 4 ? t("{count} units", { count: units.length }) : names.format(units.map(({ name }) => name));
+  return units.length > 1
+    ? t("Run {units} at {total} in all", { units: listed, total })
+    : t("Run {units} at {total}", { units: listed, total });
+}
+
+function howLong({ run_now: { source, until, units }, running_hours }) {
+  if (source === "dispatch") {
+    return html`${until && t("Until {time}", { time: moment(until, now()) })}${until && " · "}
+      <a href=${link("dispatch")}>${t("this hour of the dispatch plan")}</a>`;
+  }
+  return units.length ? t("For {hours} in the day", { hours: quantity(running_hours, "h") }) : t("All day");
+}
+
+export const instead = ({ release_m3s, power_mw }) =>
+  [release_m3s != null && flow(release_m3s), power_mw != null && power(power_mw)].filter(Boolean).join(", ");
+
+function Answer({ answer }) {
+  if (!answer) return html`<span class="state">${t("Not answered yet")}</span>`;
+  const who = { user: answer.user, time: moment(answer.time, now()) };
+  if (answer.kind === "accept") {
+    return html`<span class="state"><i class="mark good" />${t("Accepted by {user}, {time}", who)}</span>`;
+  }
+  const figures = instead(answer.details);
+  return html`
+    <span class="state">
+      <${Tag} tone="warn">${t("Overridden by {user}, {time}", who)}<//> ${answer.note}${figures && ` (${figures})`}
+    </span>`;
+}
+
+function Answering({ name, advice }) {
+  const send = (verb, body) => post(reservoirPath(name, `recommendation/${verb}`), { id: advice.id, ...body });
+  const override = () => ask({
+    title: t("Override the recommendation"),
+    verb: t("Override"),
+    about: said(advice, "reason"),
+    fields: [
+      { name: "reason", label: t("Reason"), type: "lines", required: true },
+      { name: "power_mw", label: t("Power instead (MW)"), type: "number", min: 0 },
+      { name: "release_m3s", label: t("Release instead (m³/s)"), type: "number", min: 0 },
+    ],
+    submit: (values) => send("override", values),
+  });
+  return html`
+    <div class="buttons answer">
+      <${Answer} answer=${advice.answer} />
+      ${advice.answer?.kind !== "accept" && html`<${Action} primary run=${() => send("accept")}>${t("Accept")}<//>`}
+      <${Action} run=${override}>${t("Override")}…<//>
+    </div>`;
+}
+
+function Withheld({ site, name, error }) {
+  if (!error) return html`<p class="absent">${t("Loading…")}</p>`;
+  const signal = `${name}.level`;
+  const blind = faultOf(signal);
+  return html`
+    <p class="headline unknown">${t("No recommendation")}</p>
+    <${Notice}>
+      ${blind
+        ? t("There is no level that can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure.")
+        : t("Follow the plant's own procedure until it returns.")}
+      <br /><small><${English}>${error.message}<//></small>
+    <//>
+    <div class="buttons answer">
+      <${Action} primary=${blind} run=${() => askForReading(site, signal)}>${t("Enter a reading")}…<//>
+    </div>`;
+}
+
+export function Advice({ site, name, brief }) {
+  const { data: advice, error } = useAdvice(name);
+  if (!advice) return html`<${Withheld} site=${site} name=${name} error=${error} />`;
+  const { plant } = site.reservoirs[name];
+  const bypass = plant && advice.bypass_m3s > TRICKLE_M3S;
+  return html`
+    <p class="headline order">${plant ? order(advice.run_now) : t("Release {flow}", { flow: flow(advice.release_m3s) })}</p>
+    ${bypass && html`<p class="also">${t("Also pass {flow} through the bypass today", { flow: flow(advice.bypass_m3s) })}</p>`}
+    ${plant && html`<p class="how-long">${howLong(advice)}</p>`}
+    <p class="reason">${said(advice, "reason").replaceAll(" m3/s", "\u00a0m³/s")}</p>
+    ${advice.unmet_rules.map((rule) => html`<${Notice} tone="bad">${t("The rule “{rule}” cannot be met.", { rule })}<//>`)}
+    ${said(advice, "warnings").map((text) => html`<${Notice}>${text}<//>`)}
+    ${!brief && html`
+      <${Facts} rows=${[
+        [t("Release today"), flow(advice.release_m3s), t("mean over 24 h")],
+        plant && [t("Energy today"), energy(advice.energy_mwh)],
+        [t("Inflow"), flow(advice.inflow_m3s), INFLOW_SOURCES[advice.inflow_source]],
+        advice.spill_m3s > TRICKLE_M3S && [t("Spill"), flow(advice.spill_m3s)],
+        advice.withdrawal_m3s > TRICKLE_M3S && [t("Withdrawal"), flow(advice.withdrawal_m3s)],
+      ]} />`}
+    <${Answering} name=${name} advice=${advice} />`;
+}

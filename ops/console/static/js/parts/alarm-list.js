@@ -1,0 +1,115 @@
+// The open alarms, and what can be done with each.
+import { post } from "../api.js";
+import { now } from "../live.js";
+import { useBoard } from "../resources.js";
+import { link } from "../route.js";
+import { moment } from "../times.js";
+import { classes, html } from "../view.js";
+import { said, t } from "../words.js";
+import { isCalling, isOverdue, isSilenced, verdict } from "./alarm-verdict.js";
+import { ask } from "./dialog.js";
+import { Action } from "./form.js";
+import { Absent, Notice, Panel, Tag } from "./panel.js";
+
+export const PRIORITIES = { high: t("High"), medium: t("Medium"), low: t("Low") };
+export const KINDS = {
+  deviation: t("Off the guide curve"),
+  flood: t("Flood zone"),
+  minimum_pool: t("Minimum pool"),
+  level_rate: t("Fast change of level"),
+  spill_expected: t("Spill expected"),
+  minimum_pool_expected: t("Minimum pool expected"),
+  off_advice: t("Release off the advice"),
+  off_plan: t("Output off the plan"),
+  rule: t("Rule broken"),
+  unit_shortfall: t("Power short"),
+  link: t("PLC link lost"),
+  stale: t("No good value"),
+  frozen: t("Level frozen"),
+  spike: t("Level spike"),
+  clock: t("PLC clock wrong"),
+  backlog: t("Database backlog"),
+  spool: t("Spool filling"),
+  disk: t("Disk"),
+  store: t("Telemetry store"),
+  job: t("Job failed"),
+  notice: t("Notices undelivered"),
+};
+
+export const alarmName = ({ kind, subject }) => `${KINDS[kind] ?? kind} · ${subject}`;
+export const Priority = ({ alarm }) => html`<${Tag} tone=${alarm.priority}>${PRIORITIES[alarm.priority]}<//>`;
+
+function stateOf(alarm) {
+  const { suppressed_by: user, reason } = alarm;
+  switch (alarm.state) {
+    case "acknowledged":
+      return t("Acknowledged by {user}", { user: alarm.acknowledged_by });
+    case "returned_unacknowledged":
+      return t("Over since {time}, not acknowledged", { time: moment(alarm.returned_at, now()) });
+    case "shelved":
+      return t("Shelved by {user} until {time}: {reason}", { user, reason, time: moment(alarm.shelved_until, now()) });
+    case "out_of_service":
+      return t("Taken out of service by {user}: {reason}", { user, reason });
+    default:
+      return t("Not acknowledged");
+  }
+}
+
+function Actions({ alarm, full }) {
+  const act = (verb, body) => post(`/alarms/${alarm.id}/${verb}`, body);
+  const silence = (verb, title, ...fields) => () => ask({
+    title,
+    verb: title,
+    about: said(alarm, "message"),
+    fields: [{ name: "reason", label: t("Reason"), type: "lines", required: true }, ...fields],
+    submit: (values) => act(verb, values),
+  });
+  const hours = { name: "hours", label: t("For how many hours"), type: "number", value: 8, min: 0, required: true };
+  if (alarm.state === "shelved") return html`<${Action} run=${() => act("unshelve")}>${t("Unshelve")}<//>`;
+  if (isSilenced(alarm)) return html`<${Action} run=${() => act("in-service")}>${t("Put back in service")}<//>`;
+  return html`
+    ${isCalling(alarm) && html`<${Action} primary run=${() => act("ack", { step: alarm.step })}>${t("Acknowledge")}<//>`}
+    <${Action} run=${silence("shelve", t("Shelve"), hours)}>${t("Shelve")}…<//>
+    ${full && html`
+      <${Action} role="engineer" run=${silence("out-of-service", t("Take out of service"))}>
+        ${t("Take out of service")}…
+      <//>`}`;
+}
+
+const Alarm = ({ alarm, full }) => html`
+  <li class=${classes("alarm", alarm.priority, alarm.state)}>
+    <div class="title">
+      <${Priority} alarm=${alarm} /><strong>${alarmName(alarm)}</strong><time>${moment(alarm.raised_at, now())}</time>
+    </div>
+    ${(full || !isSilenced(alarm)) && html`<p>${said(alarm, "message")}</p>`}
+    <div class="buttons"><span class="state">${stateOf(alarm)}</span><${Actions} alarm=${alarm} full=${full} /></div>
+  </li>`;
+
+function Board({ resource, full }) {
+  const board = resource.data;
+  const { tone, text } = verdict(resource);
+  const since = board.evaluated_at ? moment(board.evaluated_at, now()) : t("the start");
+  return html`
+    ${isOverdue(board) && html`<${Notice} tone="bad">${t("Alarms have not been checked since {since}.", { since })}<//>`}
+    ${!board.alarms.length && html`<p class="no-alarms"><i class="mark ${tone}" />${text}</p>`}
+    <ul class="alarm-list">${board.alarms.map((alarm) => html`<${Alarm} key=${alarm.id} alarm=${alarm} full=${full} />`)}</ul>
+    ${board.unknown.length > 0 && html`
+      <details class="unknown" open=${full}>
+        <summary>${t("Checks that lack data: {count}", { count: board.unknown.length })}</summary>
+        <ul>${board.unknown.map((key) => html`<li>${alarmName(key)}</li>`)}</ul>
+      </details>`}`;
+}
+
+export function AlarmPanel({ full }) {
+  const resource = useBoard();
+  const count = resource.data?.alarms.length;
+  const tools = !full && html`<a href=${link("alarms")}>${count ? t("See all ({count})", { count }) : t("History")}</a>`;
+  return html`
+    <${Panel} name="alarms" title=${t("Needs attention")} tools=${tools}>
+      <div class="contents">
+        ${resource.data
+          ? html`<${Board} resource=${resource} full=${full} />`
+          : html`<${Absent} resource=${resource} title=${t("Alarms unknown")} />`}
+      </div>
+    <//>`;
+}

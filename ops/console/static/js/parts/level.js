@@ -1,0 +1,86 @@
+// Where the level is against its curve.
+import { live, now } from "../live.js";
+import { metres, volume } from "../numbers.js";
+import { useAdvice, useCurves } from "../resources.js";
+import { guideLevel, zoneName, zoneTop } from "../seasons.js";
+import { classes, html } from "../view.js";
+import { t } from "../words.js";
+import { Facts, Tag } from "./panel.js";
+import { Reading, faultOf, usable } from "./reading.js";
+
+const ON_CURVE_M = 0.02; // as in the recommendation's own sentence
+
+/** The advice's figures while there is advice, so that they are the ones in its reason. Otherwise the gauge's. */
+function useStanding(name) {
+  const [advice, curves] = [useAdvice(name).data, useCurves(name).data];
+  if (advice) return { level: advice.level_m, guide: advice.guide_level_m, deviation: advice.deviation_m, advice };
+  const [level, guide] = [usable(`${name}.level`), curves && guideLevel(curves.guide_curve_m, now())];
+  return { level, guide, deviation: level === null || guide === null ? null : level - guide };
+}
+
+function Scale({ pool, level, guide }) {
+  const top = Math.max(pool.spill_level_m, pool.max_level_m);
+  const margin = 0.06 * (top - pool.min_level_m);
+  const share = (value) => (value - pool.min_level_m + margin) / (top - pool.min_level_m + 2 * margin);
+  const at = (value) => 100 * Math.min(Math.max(share(value), 0), 1);
+  const span = (from, to) => ({ left: `${at(from)}%`, width: `${at(to) - at(from)}%` });
+  const floodFrom = pool.zones.length > 1 ? zoneTop(pool.zones.at(-2), now()) : pool.max_level_m;
+  return html`
+    <div class="scale" aria-hidden="true">
+      <div class="track">
+        <i class="beyond" style=${span(-Infinity, pool.min_level_m)} />
+        <i class="beyond" style=${span(floodFrom, Infinity)} />
+        ${guide !== null && html`
+          <i class="band" style=${span(guide - pool.deviation_m, guide + pool.deviation_m)} />
+          <i class="guide" style=${{ left: `${at(guide)}%` }} />`}
+        ${level !== null && html`<i class="pointer" style=${{ left: `${at(level)}%` }} />`}
+      </div>
+      <div class="ends">
+        <span>${t("Minimum")} ${metres(pool.min_level_m)}</span><span>${t("Spills at")} ${metres(pool.spill_level_m)}</span>
+      </div>
+    </div>`;
+}
+
+function Headline({ name, pool, level, deviation }) {
+  if (deviation === null) {
+    const fault = faultOf(`${name}.level`);
+    return html`
+      <p class="headline unknown">${fault ? t("Level unknown") : metres(level)}</p>
+      <p class="tags"><${Tag} tone="warn">${fault || t("No guide curve yet")}<//></p>`;
+  }
+  const size = Math.abs(deviation);
+  const outside = size > pool.deviation_m;
+  const band = { band: metres(pool.deviation_m) };
+  return html`
+    <p class=${classes("headline", outside && "outside")}>
+      ${size < ON_CURVE_M
+        ? t("On the curve")
+        : html`<i class=${deviation > 0 ? "arrow up" : "arrow down"} />${metres(size)}${" "}
+            <small>${deviation > 0 ? t("above the curve") : t("below the curve")}</small>`}
+    </p>
+    <p class="tags">
+      ${outside
+        ? html`<${Tag} tone="warn">${t("Outside the ±{band} band", band)}<//>`
+        : html`<${Tag}>${t("Within the ±{band} band", band)}<//>`}
+      ${level > pool.spill_level_m && html`<${Tag} tone="bad">${t("Spilling")}<//>`}
+      ${level <= pool.min_level_m && html`<${Tag} tone="bad">${t("At minimum pool")}<//>`}
+    </p>`;
+}
+
+export function Level({ site, name, brief }) {
+  const pool = site.reservoirs[name];
+  const { level, guide, deviation, advice } = useStanding(name);
+  const signal = `${name}.level`;
+  const smoothed = advice && !live.status.signals[signal]?.manual;
+  const gauge = html`<${Reading} signal=${signal} />`;
+  return html`
+    <${Headline} name=${name} pool=${pool} level=${level} deviation=${deviation} />
+    <${Scale} pool=${pool} level=${level} guide=${guide} />
+    <${Facts} rows=${[
+      smoothed
+        ? [t("Level"), metres(level), html`${t("gauge")} ${gauge}`]
+        : [t("Level"), gauge],
+      [t("Guide curve"), metres(guide), advice && !brief && zoneName(advice.zone)],
+      advice && !brief && [t("Water to curve"), volume(advice.excess_mcm, { signed: true })],
+    ]} />`;
+}

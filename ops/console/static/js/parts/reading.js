@@ -1,0 +1,78 @@
+// A signal's latest value, which never appears without its fault; and entering one by hand.
+import { post } from "../api.js";
+import { live } from "../live.js";
+import { NO_VALUE, quantity, unitSign } from "../numbers.js";
+import { ago, duration } from "../times.js";
+import { html } from "../view.js";
+import { t } from "../words.js";
+import { ask } from "./dialog.js";
+import { Tag } from "./panel.js";
+
+const KINDS = {
+  level: t("Level"),
+  inflow: t("Inflow"),
+  stage: t("River stage"),
+  bypass: t("Bypass"),
+  flow: t("Flow"),
+  power: t("Power"),
+  available: t("Availability"),
+};
+const FAULTS = {
+  missing: t("No value"),
+  bad: t("Bad quality"),
+  uncertain: t("Uncertain"),
+  impossible: t("Out of range"),
+};
+
+export const kindOf = (signal) => signal.slice(signal.lastIndexOf(".") + 1);
+export const ownerOf = (signal) => signal.slice(0, signal.lastIndexOf("."));
+export const kindName = (kind) => KINDS[kind] ?? kind;
+export const signalName = (signal) => `${ownerOf(signal)} · ${kindName(kindOf(signal))}`;
+
+export function signalValue(signal, value, unit) {
+  if (kindOf(signal) !== "available" || value === null) return quantity(value, unit);
+  return value ? t("Available") : t("Unavailable");
+}
+
+/** Null unless the service would use it. */
+export function usable(signal) {
+  const reading = live.status.signals[signal];
+  return reading && !reading.fault ? reading.value : null;
+}
+
+export function faultOf(signal) {
+  const { fault, age_s } = live.status.signals[signal] ?? { fault: "missing" };
+  return fault === "stale" ? t("Stale for {span}", { span: duration(age_s) }) : fault && FAULTS[fault];
+}
+
+export function Reading({ signal }) {
+  const reading = live.status.signals[signal];
+  if (!reading) return html`<span class="faint" title=${t("Not measured")}>${NO_VALUE}</span>`;
+  const text = signalValue(signal, reading.value, reading.unit);
+  return html`
+    <span class="reading" data-signal=${signal}>
+      ${reading.fault
+        ? html`${reading.fault === "stale" && html`<s>${text}</s>`}<${Tag} tone="warn">${faultOf(signal)}<//>`
+        : html`<span>${text}</span>${reading.manual && html`<small>${t("by hand")}, ${ago(reading.age_s)}</small>`}`}
+    </span>`;
+}
+
+export function askForReading(site, first) {
+  const signals = Object.keys(site.signals);
+  const usual = first ?? signals.find((signal) => kindOf(signal) === "level") ?? signals[0];
+  const valueField = (signal) => kindOf(signal) === "available"
+    ? { name: "state", label: t("State"), options: [["0", t("Unavailable")], ["1", t("Available")]] }
+    : { name: "value", label: `${t("Value")} (${unitSign(site.signals[signal].unit)})`, type: "number", required: true };
+  ask({
+    title: t("Enter a reading"),
+    verb: t("Save"),
+    about: t("A good value from a PLC is used before one entered by hand, but a unit marked unavailable stays out."),
+    fields: ({ signal = usual }) => [
+      { name: "signal", label: t("Signal"), value: usual, options: signals.map((each) => [each, signalName(each)]) },
+      valueField(signal),
+      { name: "time", label: t("Read at"), type: "time", hint: t("The site's time. Leave it empty for now.") },
+      { name: "note", label: t("Note"), type: "lines" },
+    ],
+    submit: ({ state, value = Number(state), ...rest }) => post("/readings", { value, ...rest }),
+  });
+}

@@ -1,0 +1,85 @@
+// A plant's units: what each is doing against what it is asked to do.
+import { live, now } from "../live.js";
+import { flow, power, sum } from "../numbers.js";
+import { seconds } from "../times.js";
+import { html } from "../view.js";
+import { t } from "../words.js";
+import { Table, Tag } from "./panel.js";
+import { Reading, usable } from "./reading.js";
+
+const IDLE_SHARE = 0.02; // of the rating: a meter's drift about zero
+const SAME_SHARE = 0.05;
+
+export const presentHour = (plan) => plan?.hours.find(({ time, duration_h }) => now() < seconds(time) + 3600 * duration_h);
+
+/** The plan's present hour in the form of a recommendation's `run_now.units`, or null if the plant is not in it. */
+export function plannedUnits(plan, plant) {
+  const hour = presentHour(plan);
+  const names = Object.keys(plant.units).filter((name) => hour?.units[name]);
+  return names.length ? names.map((name) => ({ name, ...hour.units[name] })).filter((unit) => unit.running) : null;
+}
+
+/** Null unless every unit's is known: part of a sum would pass for the whole. */
+export function measuredTotal(plant, kind) {
+  const values = Object.keys(plant.units).map((name) => usable(`${name}.${kind}`));
+  return values.includes(null) ? null : sum(values);
+}
+
+export const isMetered = (plant) =>
+  Object.keys(plant.units).some((name) => live.status.signals[`${name}.power`] || live.status.signals[`${name}.flow`]);
+
+/** The load and the order as shares of the rating: by power where that is known, else by flow. */
+function shares({ name, rating, order }) {
+  const [mw, m3s] = [usable(`${name}.power`), usable(`${name}.flow`)];
+  const fullMw = rating.max_power_mw ?? (order?.flow_m3s ? (order.power_mw / order.flow_m3s) * rating.max_flow_m3s : null);
+  if (mw !== null && fullMw) return [mw / fullMw, order && order.power_mw / fullMw];
+  const load = m3s !== null ? m3s / rating.max_flow_m3s : mw === null ? null : Number(mw > 0.01);
+  return [load, order && order.flow_m3s / rating.max_flow_m3s];
+}
+
+function State({ unit }) {
+  const [load, asked] = shares(unit);
+  const availability = live.status.signals[`${unit.name}.available`];
+  const warn = (text) => html`<${Tag} tone="warn">${text}<//>`;
+  if (unit.out || usable(`${unit.name}.available`) === 0) return warn(t("Unavailable"));
+  if (availability?.fault) return warn(t("Unknown"));
+  if (load === null) return isMetered({ units: { [unit.name]: null } }) ? warn(t("Unknown")) : t("Not measured");
+  const running = load > IDLE_SHARE;
+  if (asked === null || Math.abs(load - asked) <= SAME_SHARE) return running ? t("Running") : t("Stopped");
+  if (!running) return warn(t("Start"));
+  return warn(asked === 0 ? t("Stop") : load < asked ? t("Raise") : t("Lower"));
+}
+
+function Bar({ unit }) {
+  const [load, asked] = shares(unit);
+  const width = (share) => `${100 * Math.min(Math.max(share, 0), 1)}%`;
+  return html`
+    <div class="load" aria-hidden="true">
+      ${load !== null && html`<i style=${{ width: width(load) }} />`}
+      ${asked > 0 && html`<b style=${{ left: width(asked) }} />`}
+    </div>`;
+}
+
+const Pair = ({ first, second }) => html`<div class="pair">${first}<small>${second}</small></div>`;
+
+/** `orders` lists the units to run, and is null when there is no advice. */
+export function Units({ plant, orders, out = [] }) {
+  const units = Object.entries(plant.units).map(([name, rating]) => ({
+    name,
+    rating,
+    out: out.includes(name),
+    order: orders && (orders.find((unit) => unit.name === name) ?? { power_mw: 0, flow_m3s: 0 }),
+  }));
+  const order = orders && Object.fromEntries(["power_mw", "flow_m3s"].map((key) => [key, sum(orders.map((it) => it[key]))]));
+  const actual = ({ name, total }) => total
+    ? html`<${Pair} first=${power(measuredTotal(plant, "power"))} second=${flow(measuredTotal(plant, "flow"))} />`
+    : html`<${Pair} first=${html`<${Reading} signal="${name}.power" />`} second=${html`<${Reading} signal="${name}.flow" />`} />`;
+  return html`
+    <${Table} label=${t("Units")} rows=${units.length > 1 ? [...units, { name: t("Total"), total: true, order }] : units}
+      columns=${[
+        [t("Unit"), (unit) => html`<strong>${unit.name}</strong>`],
+        [t("State"), (unit) => !unit.total && html`<div class="pair"><${State} unit=${unit} /><${Bar} unit=${unit} /></div>`, "wide"],
+        [t("Actual"), actual, "figure"],
+        [t("Advised"), (unit) => html`<${Pair} first=${power(unit.order?.power_mw)} second=${flow(unit.order?.flow_m3s)} />`, "figure"],
+      ]} />`;
+}

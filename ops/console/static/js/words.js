@@ -1,0 +1,10 @@
+// The English text is the key to its translation. Pass `t` a literal, so that the tests can find it.
+import { language } from "./preferences.js";
+
+const translations = language === "fr" ? (await import("./french/index.js")).default : {};
+
+export const t = (english, values = {}) =>
+  (translations[english] ?? english).replace(/\{(\w+)\}/g, (_, name) => values[name]);
+
+/** A text that the service gives in both languages, such as `reason` and `reason_fr`. */
+export const said = (holder, key) => (language === "fr" && holder[`${key}_fr`]) || holder[key];
