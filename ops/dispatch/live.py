@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, replace
+from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +14,7 @@ from ops.dispatch.history import History, look_back
 from ops.dispatch.log import Orders, PlanLog, ordered
 from ops.dispatch.planning import Standing, make_plan, task_for
 from ops.dispatch.rivers import river_flow_m3s
-from ops.errors import UserError
+from ops.errors import USER_ERRORS, UserError
 from ops.journal import Action
 from ops.service.advice import RunNow, UnitOrder
 from ops.service.errors import NotFound, Unavailable
@@ -25,6 +25,7 @@ from optimiser.dispatch.horizon import Horizon
 from optimiser.dispatch.plan import Plan
 from optimiser.dispatch.water import PoolState
 from optimiser.recommendation import MONTHLY_MEAN
+from optimiser.series import Floats
 
 if TYPE_CHECKING:
     from ops.service.core import Service
@@ -33,6 +34,8 @@ JOB = "dispatch"
 FORECAST = "load_forecast"
 _ON_THE_HOUR = timedelta(minutes=5)
 """A plan begun this soon after the hour is for the whole of it."""
+_VALID = timedelta(hours=2)
+"""For how long a plan stands while the job cannot make the next."""
 _ADVICE_MOVED = 0.1  # of the turbines' flow
 
 
@@ -51,8 +54,11 @@ class LiveDispatch:
         self._latest: LivePlan | None = None
         self._planned_for: dict[str, Hashable] = {}
         self._advised_m3s: dict[str, float] = {}
+        self._first_advice: tuple[date, dict[str, float]] | None = None
+        """What hours that nothing recorded are taken to have followed. Later advice must not rewrite them."""
         self._river_m3s: dict[str, float] = {}
         self._entered = next(iter(service.actions.latest(1, kinds=[FORECAST])), None)
+        self._last_read = Forecast()
         self._offered = False
         if service.site.file.grid:
             service.jobs.add(Job("dispatch-watch", self._watch, every_s=1, hung_after_s=60))
@@ -65,7 +71,7 @@ class LiveDispatch:
         self._require_grid()
         try:
             self._require_data()
-            if latest is None or latest.plan.hour_at(service.clock()) is None:
+            if latest is None or not latest.plan.hours[0].time <= service.clock() < latest.time + _VALID:
                 raise Unavailable(service.jobs.excuse(JOB))
             for name in sorted(service.observer.unavailable(service.site.system) - latest.unavailable):
                 if any(hour.units[name].running for hour in latest.plan.hours):
@@ -98,10 +104,18 @@ class LiveDispatch:
             horizon = self._horizon()
             if all(datetime.fromisoformat(str(row["time"])) <= service.clock() - timedelta(hours=1) for row in rows):
                 raise UserError("Every hour of this forecast has passed. Check its dates.")
-            hourly_grid(service.site, horizon, [read_forecast(service.site), _forecast_of(rows)])
+            hourly_grid(service.site, horizon, [self._file_forecast(), _forecast_of(rows)])
         self._entered = service.actions.record(service.clock(), user, FORECAST, "grid", note, {"hours": rows})
         service.events.publish("log")
         service.jobs.request(JOB)
+
+    def _file_forecast(self) -> Forecast:
+        """A spoilt file must not keep a tripped unit from being planned around."""
+        try:
+            self._last_read = read_forecast(self._service.site)
+        except USER_ERRORS as error:
+            return replace(self._last_read, warnings=(f"The forecast file is not used as it now stands. {error}",))
+        return self._last_read
 
     def _require_grid(self) -> None:
         if self._service.site.file.grid is None:
@@ -171,7 +185,9 @@ class LiveDispatch:
         }
         changed = (name for name, value in circumstances.items() if value != self._planned_for.get(name))
         trigger = next(changed, "advice") if self._latest else "start"
-        standing = self._standing(horizon, advised)
+        if self._first_advice is None or self._first_advice[0] != service.today():
+            self._first_advice = service.today(), advised
+        standing = self._standing(horizon, self._first_advice[1])
         task = task_for(service.site, horizon, standing)
         self._planned_for, self._advised_m3s = circumstances, advised
         plan = service.worker.run(make_plan, task)
@@ -182,7 +198,8 @@ class LiveDispatch:
     def _standing(self, horizon: Horizon, advised_m3s: Mapping[str, float]) -> Standing:
         service, start, system = self._service, horizon.starts[0], self._service.site.system
         plans = self._log.between(start - look_back(service), service.clock())
-        history, pools, values, warnings = History(service, start, plans), {}, {}, []
+        history, pools, warnings = History(service, start, plans), {}, []
+        values: dict[str, float] = {}
         for river in rivers_of(system):
             now = river_now(service, river)
             for why in now.withheld.values():
@@ -203,7 +220,7 @@ class LiveDispatch:
             pools=pools,
             water_values_mwh_per_mcm=values,
             river_m3s=self._rivers(unavailable, warnings),
-            forecasts=[read_forecast(service.site), _forecast_of(entered.details["hours"] if entered else ())],
+            forecasts=[self._file_forecast(), _forecast_of(entered.details["hours"] if entered else ())],
             warnings=warnings,
             unavailable=unavailable,
             states=history.states(),
@@ -244,6 +261,6 @@ def _forecast_of(hours: Iterable[Mapping[str, object]]) -> Forecast:
     return Forecast(columns["load_mw"], columns["price_per_mwh"])
 
 
-def _running_in(orders: Orders, horizon: Horizon) -> dict[str, np.typing.NDArray[np.float64]]:
+def _running_in(orders: Orders, horizon: Horizon) -> dict[str, Floats]:
     middles_s = np.array([start.timestamp() for start in horizon.starts]) + 1800 * horizon.span_h
     return {name: np.sign(ordered([orders], "power_mw", name, middles_s)) for name in orders.power_mw}

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from optimiser.dispatch.commitment import Roster
 from optimiser.dispatch.horizon import MCM_PER_M3S_HOUR
 from optimiser.dispatch.plan import Limit
-from optimiser.dispatch.problem import Problem
+from optimiser.dispatch.problem import Problem, rated_mw_per_m3s
 from optimiser.dispatch.replay import NodeHours, reserved_m3s
 from optimiser.loading import plant_capacity_m3s
 
@@ -69,14 +71,16 @@ def _plant_limit(
     running = [unit for unit in able if rosters[unit.name].running[t]]
     full = run.turbine_m3s[t] >= (1 - _CLOSE) * plant_capacity_m3s(plant, running, run.headwater_m[t])
     more_m3s = min(unit.bands_m3s[0][0] for unit in idle) if idle and full else _CLOSE * plant.design_flow_m3s
-    run_h = horizon.daily_sums(1.0 * (run.turbine_m3s > 0))[horizon.day[t]]
+    run_h = horizon.daily_sums(np.sign(run.turbine_m3s))[horizon.day[t]]
     if not running and run_h + horizon.span_h[t] > problem.hours_left(plant)[horizon.day[t]]:
         return Limit.RUNNING_HOURS
     if limit := _water_limit(problem, node, runs, t, more_m3s):
         return limit
     if full and any(rosters[unit.name].resting[t] for unit in idle):
         return Limit.MINIMUM_DOWN_TIME
-    small = unserved_mw * run.turbine_m3s.max() < more_m3s * run.power_mw.max() or not run.power_mw.any()
+    small = unserved_mw < more_m3s * rated_mw_per_m3s(problem.system, node) or any(
+        unit.min_up_hours > 1 for unit in idle
+    )
     return Limit.MINIMUM_LOAD if (full and small) or any(unit.rough_zones_m3s for unit in running) else Limit.COST
 
 

@@ -44,6 +44,8 @@ class Block:
 
     variables: Sequence[int]
     switches: list[list[int]]
+    river: str | None = None
+    """Named for its last node."""
 
 
 class Model:
@@ -65,7 +67,7 @@ class Model:
         self.changes: list[int] = []
         """All 0 where the plan in force is kept."""
         self.blocks: list[Block] = []
-        """Upstream first, and then the thermal plant."""
+        """The thermal plant, and then the nodes, upstream first."""
         self._problem, self._options, self._held = problem, options, held is not None
         self._plants: dict[str, _PlantTerms] = {}
         self._bypass: dict[str, list[int]] = {}
@@ -83,12 +85,13 @@ class Model:
             else:
                 outflows[node.name] = self._add_river(node, inflow, plant, reference[node.name].lost_m3s)
             self._add_flow_wishes(node, inflow, plant)
-            self.blocks.append(Block(range(first, len(self.program)), plant.switches))
+            mouth = [node.name, *(reach.target for reach in problem.system.reaches_below(node.name))][-1]
+            self.blocks.append(Block(range(first, len(self.program)), plant.switches, mouth))
         hydro = [[term for plant in self._plants.values() for term in plant.power_mw[t]] for t in steps]
         spare = [[term for name in problem.water for term in self._plants[name].spare_mw[t]] for t in steps]
         self._supply = add_supply(self.program, problem, hydro, spare, held)
         self.changes += self._supply.changes
-        self.blocks += [Block(on, [[switch] for switch in on]) for on in self._supply.thermal_on.values()]
+        self.blocks[:0] = [Block(on, [[switch] for switch in on]) for on in self._supply.thermal_on.values()]
 
     def _worth(self, node: Node) -> float:
         """The most that 1 m3/s for an hour could earn here and below."""
@@ -135,7 +138,7 @@ class Model:
                 ]
                 for step in zip(self._options[node.name], terms.switches, strict=True)
             ]
-            counts = [program.total(count) for count in counts]
+            counts = [program.total(count, integer=True) for count in counts]
             flow_m3s = group.units[0].max_flow_m3s
             add_starts(program, problem, group.units, counts, FLOW_WISH * self._worth(node) * flow_m3s)
             size_mw = flow_m3s * rated_mw_per_m3s(problem.system, node.name)
@@ -151,10 +154,10 @@ class Model:
         if isinstance(node, RunOfRiver):
             penalty = STRICT * self._worth(node) if self._held else math.inf
             owed = reserved_m3s(self._problem, node)
-            deficit = np.maximum(-inflow.least_m3s, 0.0)  # a back-calculated inflow can be negative
+            sure = np.minimum(owed, inflow.least_m3s)  # what the river brings even with all shut above
             for t, running in enumerate(plant.running):
-                taken = plant.flow_m3s[t] + scaled(running, owed[t] + deficit[t]) + scaled(inflow.terms[t], -1)
-                self.program.prefer(taken, high=inflow.known_m3s[t] + deficit[t], penalty=penalty)
+                taken = plant.flow_m3s[t] + scaled(running, owed[t] - sure[t]) + scaled(inflow.terms[t], -1)
+                self.program.prefer(taken, high=inflow.known_m3s[t] - sure[t], penalty=penalty)
         return Stream(
             inflow.terms, *(flow - lost_m3s for flow in (inflow.known_m3s, inflow.least_m3s, inflow.most_m3s))
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from optimiser.dispatch.options import whole_curves
 from optimiser.dispatch.plan import Plan
-from optimiser.dispatch.problem import Effort, Problem
+from optimiser.dispatch.problem import Effort, Problem, UnitState
 from optimiser.dispatch.results import plan_from
 from optimiser.dispatch.solving import Solved, solve
 from optimiser.series import Floats
@@ -21,10 +21,11 @@ def dispatch(problem: Problem, effort: Effort, clock: Callable[[], float]) -> Pl
     solved = solve(problem, effort, clock)
     plan = plan_from(problem, solved)
     stored = [node for node in problem.plants if node in problem.water]
-    if not stored:
+    if not stored or clock() >= deadline:
         return plan
     flows = {problem.plants[node].name: _flat_m3s(problem, solved, node) for node in stored}
-    flat_problem = replace(problem, fixed_flow_m3s=flows, previous={})
+    states = {name: UnitState(state.running) for name, state in problem.states.items()}
+    flat_problem = replace(problem, fixed_flow_m3s=flows, previous={}, states=states)
     flat = solve(flat_problem, replace(effort, time_limit_s=deadline - clock()), clock)
     if flat.timed_out and (flat.gap is None or flat.gap > max(2 * effort.gap, plan.gap or 0.0)):
         return plan  # a poor flat run would flatter the plan

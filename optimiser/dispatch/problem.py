@@ -102,7 +102,8 @@ class Water:
 
     def left_m3s_h(self, daily_m3s: Floats, horizon: Horizon) -> Floats:
         """What remains of these daily means for the planned hours."""
-        return np.maximum(daily_m3s * horizon.day_h - self.released_m3s_h * (np.arange(daily_m3s.size) == 0), 0.0)
+        past = self.released_m3s_h * (np.arange(daily_m3s.size) == 0)
+        return np.asarray(np.maximum(daily_m3s * horizon.day_h - past, 0.0))
 
 
 @dataclass(frozen=True)

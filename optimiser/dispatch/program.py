@@ -1,15 +1,23 @@
 """A mixed-integer linear program, written a row at a time and solved by HiGHS."""
 
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, linprog, milp
 from scipy.sparse import csr_array, vstack
 
 from optimiser.series import Floats
+
+# With few switches these heuristics take most of HiGHS's time, and branching finds the same plans without them.
+_FEW_SWITCHES = 1000
+_NO_SUB_SEARCHES = {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 
 Terms = list[tuple[int, float]]
 """A weighted sum of variables."""
@@ -62,11 +70,11 @@ class Program:
         self._penalties.append(self.variable(0, high, penalty))
         return self._penalties[-1]
 
-    def total(self, terms: Terms) -> Terms:
+    def total(self, terms: Terms, *, integer: bool = False) -> Terms:
         """One variable for a long sum that is never negative, which keeps the rows that use it short."""
         if len(terms) <= 1:
             return terms
-        total = self.variable()
+        total = self.variable(integer=integer)
         self.require([*terms, (total, -1.0)], 0, 0)
         return [(total, 1.0)]
 
@@ -104,13 +112,16 @@ class Program:
         if whole is not None:
             integer = integer * np.isin(np.arange(integer.size), whole)
         rows = np.array(self._limits)
-        result = milp(
-            self._objective,
-            integrality=integer,
-            bounds=Bounds(low, high),
-            constraints=LinearConstraint(self._matrix, rows[:, 0], rows[:, 1]),
-            options={"mip_rel_gap": gap, "time_limit": max(seconds, 0.01)},
-        )
+        heuristics = _NO_SUB_SEARCHES if len(self.switches) < _FEW_SWITCHES else {}
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Unrecognized options")  # scipy hands them on to HiGHS, and says so
+            result = milp(
+                self._objective,
+                integrality=integer,
+                bounds=Bounds(low, high),
+                constraints=LinearConstraint(self._matrix, rows[:, 0], rows[:, 1]),
+                options=cast(Any, {"mip_rel_gap": gap, "time_limit": max(seconds, 0.01), **heuristics}),
+            )
         if result.x is None or result.fun is None:
             return None
         bound = result.fun if result.mip_dual_bound is None else result.mip_dual_bound
@@ -123,7 +134,7 @@ class Program:
         least, most = np.array(self._limits).T
         equal = least == most
         above, below = np.isfinite(least) & ~equal, np.isfinite(most) & ~equal
-        result = linprog(
+        result = cast(Any, linprog)(  # its stubs do not know that it takes sparse matrices
             self._objective,
             A_ub=vstack([self._matrix[below], -self._matrix[above]]),
             b_ub=np.concatenate([most[below], -least[above]]),

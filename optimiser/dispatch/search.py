@@ -1,6 +1,6 @@
 """Finding a good commitment soon, and proving how good it is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +41,7 @@ def search(model: Model, effort: Effort, left_s: Callable[[], float]) -> Found:
         kept = program.solve(dict.fromkeys(model.changes, 0.0), gap=gap, seconds=max(left_s() / 3, 1.0))
         if kept and gap_of(kept) <= max(effort.gap, effort.trivial_gain):
             return Found(kept, gap_of(kept), False)
-    best = _dive(model, relaxed, gap / max(len(model.blocks), 2), left_s) or kept or all_off(program)
+    best = _dive(model, relaxed, gap / 4, left_s) or kept or all_off(program)
     if gap_of(best) > effort.gap and left_s() > 0:
         gap = effort.gap * min(program.size_of(best) / max(abs(best.objective), 1e-6), 1.0)
         if searched := program.solve(gap=gap, seconds=left_s()):
@@ -53,30 +53,37 @@ def search(model: Model, effort: Effort, left_s: Callable[[], float]) -> Found:
 
 
 def _dive(model: Model, relaxed: Solution, gap: float, left_s: Callable[[], float]) -> Solution | None:
-    """Settle one plant at a time, upstream first, while the rest stay relaxed and make up for it.
+    """Settle one plant at a time, with the other rivers held still. After each, all that is relaxed makes up for it.
 
     A plant keeps to the pieces that the relaxation used, except in and beside the steps that it left undecided.
     """
     program, solution = model.program, relaxed
-    unused = {switch: 0.0 for switch in program.switches if relaxed.x[switch] < _WHOLE}
-    settled: dict[int, float] = {}
-    whole: list[int] = []
+    fixed = {switch: 0.0 for switch in program.switches if relaxed.x[switch] < _WHOLE}
     for place, block in enumerate(model.blocks):
         undecided = np.array([(np.abs(solution.x[step] - 0.5) < 0.5 - _WHOLE).any() for step in block.switches])
-        near = np.convolve(undecided, np.ones(3))[1:-1] > 0
-        for t in np.flatnonzero(near):
+        for t in np.flatnonzero(np.convolve(undecided, np.ones(3))[1:-1]):
             for switch in block.switches[t]:
-                unused.pop(switch, None)
-        whole += block.variables
-        last = place == len(model.blocks) - 1
-        if near.any() or last:
-            fixed, share_s = unused | settled, left_s() / (len(model.blocks) - place + 1)
-            found = program.solve(fixed, gap=gap, seconds=share_s, whole=whole) if share_s > 0 else None
-            if not (found := found or program.solve(fixed, gap=_HASTY_GAP, seconds=_FIRST_PLAN_S, whole=whole)):
-                return None
+                fixed.pop(switch, None)
+        if undecided.any():
+            others = (each for each in model.blocks if block.river and each.river not in (None, block.river))
+            still = {variable: solution.x[variable] for each in others for variable in each.variables}
+            found = _settled(program, fixed | still, block.variables, gap, left_s() / (len(model.blocks) - place))
+            if found is None:
+                break
             solution = found
-        settled |= {switch: round(solution.x[switch]) for step in block.switches for switch in step}
-    return solution
+        fixed |= {switch: round(solution.x[switch]) for step in block.switches for switch in step}
+        if undecided.any() and still:
+            solution = program.solve(fixed, whole=()) or solution
+    # Should the settled plants leave no solution, there is always one in which some of them are off.
+    off = {switch: 0.0 for switch, on in fixed.items() if not on}
+    return _settled(program, fixed, None, gap, left_s() / 2) or _settled(program, off, None, gap, left_s() / 2)
+
+
+def _settled(
+    program: Program, fixed: dict[int, float], whole: Sequence[int] | None, gap: float, seconds: float
+) -> Solution | None:
+    found = program.solve(fixed, gap=gap, seconds=seconds, whole=whole) if seconds > 0 else None
+    return found or program.solve(fixed, gap=max(gap, _HASTY_GAP), seconds=_FIRST_PLAN_S, whole=whole)
 
 
 def all_off(program: Program) -> Solution:

@@ -120,6 +120,15 @@ def test_there_is_no_plan_from_a_stale_level_and_it_returns_with_the_data(live):
     assert plan_of(rig)["hours"]
 
 
+def test_a_plan_that_cannot_be_renewed_lapses(live, monkeypatch):
+    rig = live("22:10")
+    monkeypatch.setattr("ops.dispatch.live.make_plan", lambda task: 1 / 0)
+    rig.advance(STANDING, hours=1)
+    assert plan_of(rig)["trigger"] == "start"
+    rig.advance(STANDING, hours=1)
+    assert rig.client.get("/api/v1/dispatch").status_code == 409
+
+
 def test_a_plant_that_strays_from_the_plan_raises_an_alarm(live):
     rig = live("19:10")
     planned_mw = plan_of(rig)["hours"][0]["sources"]["rwegura"]
@@ -175,8 +184,7 @@ def test_saving_the_forecast_file_brings_a_new_plan_and_a_spoilt_file_leaves_the
     assert (plan_of(rig)["trigger"], plan_of(rig)["hours"][7]["load_mw"]) == ("forecast", 33)
     save(-4, 3)
     rig.advance(seconds=1)
-    (job,) = [job for job in rig.service.jobs.statuses() if job.name == "dispatch"]
-    assert job.state == "failed" and "load.csv" in job.message
+    assert any("load.csv: the load at 2024-03-01 19:00:00 is -4" in warning for warning in plan_of(rig)["warnings"])
     assert plan_of(rig)["hours"][7]["load_mw"] == 33
 
 

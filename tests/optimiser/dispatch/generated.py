@@ -18,9 +18,13 @@ SHAPE = (
 )
 
 
-def _units(random, plant, count):
-    """Half of the plants have like units, and in the others each is of its own size."""
-    sizes = np.full(count, random.uniform(5, 15)) if random.random() < 0.5 else random.uniform(5, 15, count)
+def _units(random, plant, count, awkward):
+    """A plant has like units, or each of its own size."""
+    sizes = (
+        np.full(count, random.uniform(5, 15))
+        if random.random() < (0.5 if awkward else 0.8)
+        else random.uniform(5, 15, count)
+    )
     rough, limited, up, down = random.random() < 0.4, random.random() < 0.5, *random.integers(1, 5, 2)
     return [
         unit(
@@ -40,8 +44,8 @@ def _units(random, plant, count):
     ]
 
 
-def _node(random, name, count, fed):
-    units = _units(random, name, count)
+def _node(random, name, count, fed, awkward):
+    units = _units(random, name, count, awkward)
     design = sum(each.max_flow_m3s for each in units)
     inflow, loss_k = design * random.uniform(0.2, 0.6) * (0.2 if fed else 1), random.uniform(1, 8) / design**2
     if random.random() < 0.3:
@@ -52,21 +56,24 @@ def _node(random, name, count, fed):
         units,
         inflow,
         name,
-        area_km2=design * 10 ** random.uniform(-2, 0),
+        area_km2=design * 10 ** random.uniform(-2 if awkward else -1, 0),
         plant={"head_loss_k": loss_k, "running_hours": float(random.choice([24, 24, 18]))},
-        min_level_m=random.choice([90.0, 99.0]),
+        min_level_m=random.choice([90.0, 99.0 if awkward else 95.0]),
         max_level_m=101.0,
         spillway=WeirSpillway(101.0, design) if random.random() < 0.5 else None,
         evaporation_mm=(120.0,) * 12,
-        bypass_m3s=Table.constant(design * random.choice([0.0, 0.5])),
+        bypass_m3s=Table.constant(design * random.choice([0.0 if awkward else 0.1, 0.5])),
         rules=rules,
     )
 
 
-def generated(seed, horizon, plants, units_each):
-    """Rivers of up to three plants, with a load that hydro, an import and a thermal plant can about meet."""
+def generated(seed, horizon, plants, units_each, awkward=True):
+    """Rivers of up to three plants, with a load that hydro, an import and a thermal plant can about meet.
+
+    An `awkward` system has more unlike units, ponds that hold only hours of flow, and minimum releases with no bypass.
+    """
     random = np.random.default_rng(seed)
-    nodes = [_node(random, f"p{n}", units_each, fed=n % 3 > 0) for n in range(plants)]
+    nodes = [_node(random, f"p{n}", units_each, n % 3 > 0, awkward) for n in range(plants)]
     reaches = [
         Reach(f"p{n - 1}", f"p{n}", random.uniform(0, 5) / 24, random.choice([None, 0.2]))
         for n in range(plants)
