@@ -6,9 +6,8 @@ export const NO_VALUE = "—";
 
 const formats = new Map();
 
-export function number(value, digits = 0, { signed = false } = {}) {
+export function number(value, digits = 0, { signed = false, useGrouping = true } = {}) {
   if (!Number.isFinite(value)) return NO_VALUE;
-  const useGrouping = Math.abs(value) >= 10000;
   const key = `${digits} ${useGrouping}`;
   if (!formats.has(key)) formats.set(key, new Intl.NumberFormat(locale, { minimumFractionDigits: digits, useGrouping }));
   // toFixed rounds as the service's sentences do, where Intl may round a half the other way.
@@ -28,7 +27,7 @@ function digitsFor(value, unit) {
 
 export function quantity(value, unit, options) {
   if (!Number.isFinite(value)) return NO_VALUE;
-  return `${number(value, digitsFor(value, unit), options)}\u00a0${unitSign(unit)}`.trim();
+  return `${number(value, digitsFor(value, unit), { useGrouping: unit !== "m", ...options })}\u00a0${unitSign(unit)}`.trim();
 }
 
 export const metres = (value, options) => quantity(value, "m", options);

@@ -4,7 +4,7 @@ import { language } from "./preferences.js";
 const translations = language === "fr" ? (await import("./french/index.js")).default : {};
 
 export const t = (english, values = {}) =>
-  (translations[english] ?? english).replace(/\{(\w+)\}/g, (_, name) => values[name]);
+  (translations[english]?.replace(/ (?=[:;%»])/g, "\u00a0") ?? english).replace(/\{(\w+)\}/g, (_, name) => values[name]);
 
 /** A text that the service gives in both languages, such as `reason` and `reason_fr`. */
 export const said = (holder, key) => (language === "fr" && holder[`${key}_fr`]) || holder[key];

@@ -1,25 +1,22 @@
 // A chart against time, drawn by uPlot, with its legend and a read-out under the pointer.
 import { number, quantity, unitSign } from "../numbers.js";
 import { theme } from "../preferences.js";
-import { DAY, siteZone, wallTime, when } from "../times.js";
+import { when } from "../times.js";
 import { classes, html, useLayoutEffect, useRef, useState } from "../view.js";
 import { t } from "../words.js";
 import { colour, font, paintBackdrop, remPx } from "./paint.js";
+import { timeTicks } from "./ticks.js";
 
+const LEAST_SPAN = 0.1; // or a steady value's noise would fill the chart
 const DASHES = { dashed: [7, 5], dotted: [2, 4] };
 
-function timeTicks(_, ticks, _axis, _space, step) {
-  const style = (time) =>
-    step >= 28 * DAY ? "month" : step >= DAY || wallTime(time).endsWith("00:00:00") ? "day" : step < 60 ? "seconds" : "time";
-  return ticks.map((time) => when(time, style(time)));
-}
-
-function valueRange({ series, bands = [], x, include = [], leastSpan = 0.1 }) {
+function valueRange({ series, bands = [], x, include = [], limits }, heightPx) {
   const points = [...series.map((each) => each.drawn ?? each.points), ...bands.flatMap(({ low, high }) => [low, high])].flat();
   const values = [...include, ...points.filter(([time, value]) => value !== null && time >= x[0] && time <= x[1]).map((point) => point[1])];
   const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
-  const pad = Math.max(0.08 * (high - low), (leastSpan - (high - low)) / 2);
-  return [low >= 0 && low < pad ? 0 : low - pad, high + pad];
+  const share = limits ? Math.min((1.6 * remPx()) / Math.max(heightPx - 5 * remPx(), 1), 0.3) : 0.08; // room for a label
+  const pad = Math.max(share * (high - low), (LEAST_SPAN - (high - low)) / 2);
+  return [low === 0 ? -pad / 5 : low - pad, high + pad];
 }
 
 /** A value with a gap on each side has no line, and would not be seen. */
@@ -36,20 +33,21 @@ function plotOf(spec, element, point) {
   const tables = [...edges, ...series.map((each) => each.drawn ?? each.points)]
     .map((points) => [points.map(([time]) => time), points.map(([, value]) => value)]);
   const axis = { stroke: colour("soft"), font: font(), ticks: { show: false }, grid: { stroke: colour("grid"), width: 1 } };
-  const valueTicks = (_, ticks, _axis, _space, step) =>
-    ticks.map((value) => `${number(value, Math.min((String(step).split(".")[1] ?? "").length, 3))} ${unitSign(unit)}`);
-  const range = valueRange(spec);
+  const valueTicks = (_, values, _axis, _space, step) =>
+    values.map((value) => `${number(value, Math.min((String(step).split(".")[1] ?? "").length, 3), { useGrouping: false })} ${unitSign(unit)}`);
+  const range = valueRange(spec, element.clientHeight);
+  const ticks = timeTicks(spec.x, element.clientWidth / ((spec.tickLabel ? 55 : 85) * scale));
+  const labels = ticks.map(({ time, label }) => spec.tickLabel?.(time) ?? label);
   const options = {
     width: element.clientWidth,
     height: element.clientHeight,
     padding: [6, 24 * scale, 0, 0],
     legend: { show: false },
-    tzDate: (time) => uPlot.tzDate(new Date(time * 1000), siteZone()),
     cursor: { y: false, points: { show: false }, drag: { x: Boolean(zoom), setScale: false, dist: 5 } },
     scales: { x: { range: () => spec.x }, y: { range: () => range } },
     axes: [
-      { ...axis, values: spec.ticks ?? timeTicks, space: spec.tickSpace ?? 75 * scale, size: 28 * scale },
-      { ...axis, values: valueTicks, space: 34 * scale, size: 76 * scale },
+      { ...axis, splits: () => ticks.map(({ time }) => time), values: () => labels, space: 1, size: 28 * scale },
+      { ...axis, values: valueTicks, space: 34 * scale, size: 68 * scale },
     ],
     series: [
       {},

@@ -49,8 +49,9 @@ export function paintBackdrop(plot, { zones = [], gaps = [], limits = [], now })
     ctx.lineTo(bbox.left, far);
     ctx.fillStyle = colour("zone");
     if (shaded) ctx.fill();
-    const [shift, baseline] = side === "above" ? [-pad / 2, "bottom"] : [pad, "top"];
-    label(name, bbox.left + pad, y(edge[0][1]) + shift, "left", baseline);
+    const start = y(edge[0][1]);
+    const seen = start > bbox.top + (side === "above" ? 2 * pad : 0);
+    if (seen) label(name, bbox.left + pad, (side === "above" ? bbox.top : start) + pad, "left", "top");
   }
   for (const { from, to, partial } of gaps) {
     ctx.strokeStyle = colour(partial ? "grid" : "line");
@@ -62,9 +63,9 @@ export function paintBackdrop(plot, { zones = [], gaps = [], limits = [], now })
     line(bbox.left, y(value), right, y(value));
     label(name, right - pad, y(value) + (side === "below" ? pad : -pad / 2), "right", side === "below" ? "top" : "bottom");
   }
-  if (now) {
+  if (now && x(now) > bbox.left + pad) {
     line(x(now), bbox.top, x(now), bottom);
-    label(t("now"), x(now) + pad, bbox.top + pad, "left", "top");
+    label(t("now"), x(now) + pad, bottom - 5.5 * pad, "left", "bottom");
   }
   ctx.restore();
 }

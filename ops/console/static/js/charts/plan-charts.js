@@ -7,7 +7,7 @@ import { t } from "../words.js";
 /** From the bottom of the stack to its top, each with its number of shades in theme.css. */
 const SHADES = { run_of_river: 3, storage: 3, import: 2, thermal: 2 };
 
-const endOfHour = (hour) => seconds(hour.time) + HOUR * hour.duration_h;
+export const endOfHour = (hour) => seconds(hour.time) + HOUR * hour.duration_h;
 const frame = ({ hours }, unit) => ({ x: [seconds(hours[0].time), endOfHour(hours.at(-1))], unit, stamp: "dayTime", now: now() });
 
 function steps({ hours }, valueOf) {
@@ -52,8 +52,9 @@ export function planLevelChart(plan, name) {
   const levels = plan.hours.map((hour) => [endOfHour(hour), hour.reservoirs[name].level_m]);
   return {
     ...frame(plan, "m"),
-    include: [target_level_m],
-    limits: [{ value: target_level_m, name: t("Target at the end") }],
-    series: [{ name: t("Level"), ink: "water", points: [[seconds(plan.hours[0].time), start_level_m], ...levels] }],
+    series: [
+      { name: t("Level"), ink: "water", points: [[seconds(plan.hours[0].time), start_level_m], ...levels] },
+      { name: t("Target at the end"), ink: "ink", style: "dashed", width: 1.5, points: steps(plan, () => target_level_m) },
+    ],
   };
 }

@@ -18,7 +18,7 @@ const CHANGES = {
   shelved: t("Shelved"),
   unshelved: t("Unshelved"),
   taken_out_of_service: t("Taken out of service"),
-  put_in_service: t("Put back in service"),
+  put_in_service: t("Back in service"),
 };
 const HISTORY = [
   [t("Time"), ({ time }) => moment(time, now()), "tight"],
@@ -36,7 +36,7 @@ function Figures() {
     <${Panel} name="figures" title=${t("The last 30 days")}>
       ${figures ? html`
         <${Facts} rows=${[
-          [t("Calls for attention"), number(figures.annunciations), t("{rate} a day", { rate: number(24 * figures.per_hour, 1) })],
+          [t("Calls for attention"), number(figures.annunciations), t("{rate} a day", { rate: number(24 * figures.per_hour, 2) })],
           [t("Most in 10 min"), number(figures.peak_in_10_min)],
           [t("Alarm floods"), number(figures.floods.length)],
           [t("Standing over 24 h"), number(figures.standing.length)],
@@ -50,6 +50,6 @@ function Figures() {
 }
 
 export const AlarmsPage = () => html`
-  <div class="split"><${AlarmPanel} full /><${Figures} /></div>
+  <div class="split stretch"><${AlarmPanel} full /><${Figures} /></div>
   <${Journal} title=${t("History")} path="/alarms/history" list="events" topic="alarms" kinds=${Object.entries(KINDS)}
     columns=${HISTORY} />`;

@@ -9,7 +9,7 @@ import { Action } from "../parts/form.js";
 import { Absent, Facts, Panel, PerReservoir, Table, Warnings } from "../parts/panel.js";
 import { useCurves } from "../resources.js";
 import { guideLevel } from "../seasons.js";
-import { dayOf, monthName, startOf, wallTime, when } from "../times.js";
+import { dayOf, monthName, startOf, when } from "../times.js";
 import { html, useState } from "../view.js";
 import { t } from "../words.js";
 
@@ -30,9 +30,7 @@ function curveChart(pool, inForce, other) {
     x,
     unit: "m",
     stamp: "day",
-    now: now(),
-    ticks: (_, ticks) => ticks.map((time) => monthName(wallTime(time).slice(5, 7) - 1)),
-    tickSpace: 45,
+    tickLabel: (time) => monthName(dayOf(time).slice(5, 7) - 1),
     include: [pool.min_level_m, pool.spill_level_m],
     ...poolBackdrop(pool, x),
     series: [

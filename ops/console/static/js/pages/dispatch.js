@@ -1,7 +1,7 @@
 // The dispatcher's plan.
 import { address, request } from "../api.js";
 import { Chart } from "../charts/chart.js";
-import { costChart, planLevelChart, reserveChart, supplyChart } from "../charts/plan-charts.js";
+import { costChart, endOfHour, planLevelChart, reserveChart, supplyChart } from "../charts/plan-charts.js";
 import { now } from "../live.js";
 import { energy, metres, number, percent, power, quantity, sum, volume } from "../numbers.js";
 import { ask } from "../parts/dialog.js";
@@ -53,11 +53,12 @@ function Forecast() {
 
 function Summary({ plan }) {
   const money = (value) => quantity(value, plan.currency);
+  const until = t("up to {time}", { time: when(endOfHour(plan.hours.at(-1))) });
   const imports = Object.values(plan.sources).filter(({ kind }) => kind === "import");
   const short = plan.hours.filter((hour) => hour.reserve_mw < hour.reserve_required_mw - NOTHING_MW).length;
   return html`
     <${Facts} name="large" rows=${[
-      plan.objective === "cost" ? [t("Cost"), money(plan.cost)] : [t("Net revenue"), money(-plan.cost)],
+      plan.objective === "cost" ? [t("Cost"), money(plan.cost), until] : [t("Net revenue"), money(-plan.cost), until],
       [t("Saving"), money(plan.saving), t("against the same water run flat")],
       [t("Unserved"), energy(plan.unserved_mwh)],
       imports.length > 0 && [t("Imports"), energy(sum(imports.map((source) => source.energy_mwh)))],

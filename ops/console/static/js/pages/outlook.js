@@ -86,7 +86,7 @@ function Comparison({ pair, days, label }) {
     [t("Level on {day}", on(days - 1)), (outlook) => metres(outlook.level_m.p50[days - 1])],
     last >= days && [t("Level on {day}", on(last)), (outlook) => metres(outlook.level_m.p50[last])],
     [t("Energy up to {day}", on(last)), (outlook) => energy(outlook.energy_mwh.p50[last])],
-    ...CHANCES.map(([key, text]) => [text, (outlook) => percent(outlook[key].chance)]),
+    ...CHANCES.map(([key, text]) => [html`${text} <small>${t("chance")}</small>`, (outlook) => percent(outlook[key].chance)]),
   ];
   return html`
     <${Table} label=${label} rows=${rows.filter(Boolean)} columns=${[
@@ -102,7 +102,7 @@ function WhatIf({ site, name }) {
   const kinds = [pool.plant && ["power_mw", t("Power while running (MW)")], ["release_m3s", t("Mean release (m³/s)")]].filter(Boolean);
   const fields = [
     { name: "kind", label: t("Hold"), options: kinds },
-    { name: "amount", label: t("At"), type: "number", min: 0, required: true },
+    { name: "amount", label: t("Value"), type: "number", min: 0, required: true },
     { name: "days", label: t("For how many days"), type: "number", value: 14, min: 1, max: 365, whole: true, required: true },
   ];
   const submit = async ({ kind, amount, days }) => {
@@ -115,7 +115,7 @@ function WhatIf({ site, name }) {
     <${Panel} name="what-if" title=${t("What if")} tools=${html`<small>${t("A trial: it changes nothing.")}</small>`}>
       <${Form} name="inline" fields=${fields} verb=${t("Work it out")} submit=${submit} />
       ${result && html`
-        <p class="reason">${t("{amount} for {days} d, then as advised. Worked out at {time}.", { ...result, time: moment(result.time, now()) })}</p>
+        <p class="reason">${t("{amount} for {days} d, then as advised. Medians, worked out at {time}.", { ...result, time: moment(result.time, now()) })}</p>
         <${Warnings} list=${result.what_if.warnings} />
         <div class="split">
           <${Chart} label=${t("What if")} from=${[result]} build=${() => whatIfChart(pool, result)} />

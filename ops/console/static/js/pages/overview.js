@@ -8,7 +8,7 @@ import { Action } from "../parts/form.js";
 import { Level } from "../parts/level.js";
 import { Facts, Panel, Table, Tag } from "../parts/panel.js";
 import { askForReading } from "../parts/reading.js";
-import { Units, isMetered, measuredTotal, plannedUnits } from "../parts/units.js";
+import { Units, isMetered, measuredTotal, plannedUnits, presentHour } from "../parts/units.js";
 import { useAdvice, usePlan } from "../resources.js";
 import { link } from "../route.js";
 import { moment } from "../times.js";
@@ -31,7 +31,7 @@ function RiverPlants({ site }) {
       <${Table} label=${t("Run-of-river plants")} rows=${riverPlants(site)} columns=${[
         [t("Plant"), ([name]) => html`<a href=${link("plant", { name })}>${name}</a>`],
         [t("Actual"), ([, plant]) => html`<${Output} plant=${plant} />`, "figure"],
-        site.has_grid && [t("Planned"), ([, plant]) => total(plannedUnits(plan, plant)), "figure"],
+        site.has_grid && [t("Planned"), ([, plant]) => total(plannedUnits(presentHour(plan), plant)), "figure"],
       ]} />
     <//>`;
 }
@@ -101,7 +101,7 @@ export function PlantPage({ site, query }) {
     <${Action} run=${() => askForReading(site, signal[0])}>${t("Enter a reading")}…<//>`;
   return html`
     <div class="fleet">
-      <${Panel} name="units" title=${name} tools=${tools}><${Units} plant=${plant} orders=${plannedUnits(plan, plant)} /><//>
+      <${Panel} name="units" title=${name} tools=${tools}><${Units} plant=${plant} orders=${plannedUnits(presentHour(plan), plant)} /><//>
       <div class="side"><${AlarmPanel} /></div>
     </div>`;
 }

@@ -2,15 +2,16 @@
 import { post, reservoirPath } from "../api.js";
 import { now } from "../live.js";
 import { energy, flow, locale, power, quantity, sum } from "../numbers.js";
-import { useAdvice } from "../resources.js";
+import { useAdvice, usePlan } from "../resources.js";
 import { link } from "../route.js";
-import { moment } from "../times.js";
+import { moment, seconds } from "../times.js";
 import { html } from "../view.js";
 import { said, t } from "../words.js";
 import { ask } from "./dialog.js";
 import { Action } from "./form.js";
 import { English, Facts, Notice, Tag } from "./panel.js";
 import { askForReading, faultOf } from "./reading.js";
+import { plannedUnits } from "./units.js";
 
 const INFLOW_SOURCES = {
   measured: t("measured"),
@@ -21,21 +22,38 @@ const INFLOW_SOURCES = {
 const TRICKLE_M3S = 0.0005;
 const names = new Intl.ListFormat(locale);
 
-export function order({ units }) {
+const totalMw = (units) => sum(units.map((unit) => unit.power_mw));
+
+function order(units) {
   if (!units.length) return t("Keep all units stopped");
-  const total = power(sum(units.map((unit) => unit.power_mw)));
   const listed = units.length > 4 ? t("{count} units", { count: units.length }) : names.format(units.map(({ name }) => name));
-  return units.length > 1
-    ? t("Run {units} at {total} in all", { units: listed, total })
-    : t("Run {units} at {total}", { units: listed, total });
+  const loads = new Set(units.map((unit) => power(unit.power_mw)));
+  if (loads.size > 1) return t("Run {units} at {power} in all", { units: listed, power: power(totalMw(units)) });
+  const each = { units: listed, power: [...loads][0] };
+  return units.length > 1 ? t("Run {units} at {power} each", each) : t("Run {units} at {power}", each);
 }
 
-function howLong({ run_now: { source, until, units }, running_hours }) {
+/** The plan's next hour that starts or stops a unit, or moves the output by a tenth. */
+function nextChange(plan, plant, units) {
+  const differs = (other) =>
+    other.map(({ name }) => name).join() !== units.map(({ name }) => name).join() ||
+    Math.abs(totalMw(other) - totalMw(units)) > 0.1 * totalMw(units);
+  const hour = plan?.hours.find((each) => seconds(each.time) > now() && differs(plannedUnits(each, plant) ?? units));
+  return hour && t("next change {time}, to {power}", {
+    time: moment(hour.time, now()),
+    power: power(totalMw(plannedUnits(hour, plant))),
+  });
+}
+
+function HowLong({ site, plant, advice: { run_now: { source, units }, running_hours } }) {
+  const plan = usePlan(site).data;
+  const total = units.length > 1 && `${t("{total} in all", { total: power(totalMw(units)) })} · `;
   if (source === "dispatch") {
-    return html`${until && t("Until {time}", { time: moment(until, now()) })}${until && " · "}
-      <a href=${link("dispatch")}>${t("this hour of the dispatch plan")}</a>`;
+    const next = nextChange(plan, site.plants[plant], units);
+    return html`<p class="how-long">${total}<a href=${link("dispatch")}>${t("dispatch plan")}</a>${next && ` · ${next}`}</p>`;
   }
-  return units.length ? t("For {hours} in the day", { hours: quantity(running_hours, "h") }) : t("All day");
+  const hours = units.length ? t("for {hours} in the day", { hours: quantity(running_hours, "h") }) : t("all day");
+  return html`<p class="how-long">${total}${hours}</p>`;
 }
 
 export const instead = ({ release_m3s, power_mw }) =>
@@ -98,9 +116,9 @@ export function Advice({ site, name, brief }) {
   const { plant } = site.reservoirs[name];
   const bypass = plant && advice.bypass_m3s > TRICKLE_M3S;
   return html`
-    <p class="headline order">${plant ? order(advice.run_now) : t("Release {flow}", { flow: flow(advice.release_m3s) })}</p>
+    <p class="headline order">${plant ? order(advice.run_now.units) : t("Release {flow}", { flow: flow(advice.release_m3s) })}</p>
     ${bypass && html`<p class="also">${t("Also pass {flow} through the bypass today", { flow: flow(advice.bypass_m3s) })}</p>`}
-    ${plant && html`<p class="how-long">${howLong(advice)}</p>`}
+    ${plant && html`<${HowLong} site=${site} plant=${plant} advice=${advice} />`}
     <p class="reason">${said(advice, "reason").replaceAll(" m3/s", "\u00a0m³/s")}</p>
     ${advice.unmet_rules.map((rule) => html`<${Notice} tone="bad">${t("The rule “{rule}” cannot be met.", { rule })}<//>`)}
     ${said(advice, "warnings").map((text) => html`<${Notice}>${text}<//>`)}

@@ -41,7 +41,7 @@ function Scale({ pool, level, guide }) {
     </div>`;
 }
 
-function Headline({ name, pool, level, deviation }) {
+function Headline({ name, pool, level, deviation, zone }) {
   if (deviation === null) {
     const fault = faultOf(`${name}.level`);
     return html`
@@ -62,6 +62,7 @@ function Headline({ name, pool, level, deviation }) {
       ${outside
         ? html`<${Tag} tone="warn">${t("Outside the ±{band} band", band)}<//>`
         : html`<${Tag}>${t("Within the ±{band} band", band)}<//>`}
+      ${zone && html`<${Tag}>${zoneName(zone)}<//>`}
       ${level > pool.spill_level_m && html`<${Tag} tone="bad">${t("Spilling")}<//>`}
       ${level <= pool.min_level_m && html`<${Tag} tone="bad">${t("At minimum pool")}<//>`}
     </p>`;
@@ -74,13 +75,13 @@ export function Level({ site, name, brief }) {
   const smoothed = advice && !live.status.signals[signal]?.manual;
   const gauge = html`<${Reading} signal=${signal} />`;
   return html`
-    <${Headline} name=${name} pool=${pool} level=${level} deviation=${deviation} />
+    <${Headline} name=${name} pool=${pool} level=${level} deviation=${deviation} zone=${advice?.zone} />
     <${Scale} pool=${pool} level=${level} guide=${guide} />
     <${Facts} rows=${[
       smoothed
         ? [t("Level"), metres(level), html`${t("gauge")} ${gauge}`]
         : [t("Level"), gauge],
-      [t("Guide curve"), metres(guide), advice && !brief && zoneName(advice.zone)],
-      advice && !brief && [t("Water to curve"), volume(advice.excess_mcm, { signed: true })],
+      [t("Guide curve"), metres(guide)],
+      advice && !brief && [t("Volume off curve"), volume(advice.excess_mcm, { signed: true })],
     ]} />`;
 }

@@ -12,9 +12,8 @@ const SAME_SHARE = 0.05;
 
 export const presentHour = (plan) => plan?.hours.find(({ time, duration_h }) => now() < seconds(time) + 3600 * duration_h);
 
-/** The plan's present hour in the form of a recommendation's `run_now.units`, or null if the plant is not in it. */
-export function plannedUnits(plan, plant) {
-  const hour = presentHour(plan);
+/** An hour of the plan in the form of a recommendation's `run_now.units`, or null if the plant is not in it. */
+export function plannedUnits(hour, plant) {
   const names = Object.keys(plant.units).filter((name) => hour?.units[name]);
   return names.length ? names.map((name) => ({ name, ...hour.units[name] })).filter((unit) => unit.running) : null;
 }
@@ -46,8 +45,8 @@ function State({ unit }) {
   if (load === null) return isMetered({ units: { [unit.name]: null } }) ? warn(t("Unknown")) : t("Not measured");
   const running = load > IDLE_SHARE;
   if (asked === null || Math.abs(load - asked) <= SAME_SHARE) return running ? t("Running") : t("Stopped");
-  if (!running) return warn(t("Start"));
-  return warn(asked === 0 ? t("Stop") : load < asked ? t("Raise") : t("Lower"));
+  if (!running) return warn(t("Should run"));
+  return warn(asked === 0 ? t("Should stop") : load < asked ? t("Too low") : t("Too high"));
 }
 
 function Bar({ unit }) {
