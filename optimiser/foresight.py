@@ -11,12 +11,26 @@ from optimiser.kernels.layout import Calendar, Pool
 from optimiser.kernels.run import Steering
 from optimiser.policy import GuideCurve, Situation
 from optimiser.progress import Progress, silent
+from optimiser.runs import ReservoirRun
 from optimiser.series import Floats
+from optimiser.simulation import monthly_shortfall_mwh, period_starts
 from optimiser.stochastic import storage_grid
 from optimiser.worth import Worth
 
 _STORAGES = 161
 _DAYS_AT_ONCE = 64
+
+
+def netted_demand_mwh(done: ReservoirRun) -> Floats | None:
+    """A daily demand under which a DP sees shortfall as it is scored, by month; None where this run has no need of it.
+
+    In a month that ends short, a day's surplus lessens the shortfall too, so all of that month's energy counts as owed.
+    """
+    short_mwh = monthly_shortfall_mwh(done)
+    short = np.repeat(short_mwh > 0, np.diff(period_starts(done.days, "M"), append=done.days.size))
+    if np.maximum(done.energy_mwh - done.demand_mwh, 0)[short].sum() <= 1e-5 * done.energy_mwh.sum():
+        return None
+    return np.where(short, 10 * max(done.energy_mwh.max(), done.demand_mwh.max()), done.demand_mwh)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,16 +40,17 @@ class Foresight:
     worth: Worth
     curve: GuideCurve
     progress: Progress = silent
+    owed_mwh: Floats | None = None
+    """Stands in for each day's demand in the score."""
 
     @property
     def looks_ahead(self) -> bool:
         return True
 
     def steering(self, situation: Situation) -> Iterable[Steering]:
-        guide, stakes = (
-            next(iter(self.curve.steering(situation))),
-            self.worth.stakes(situation.reservoir, situation.days),
-        )
+        guide = next(iter(self.curve.steering(situation)))
+        owed_mwh = situation.calendars[0].demand_mwh if self.owed_mwh is None else self.owed_mwh
+        stakes = self.worth.stakes(situation.reservoir, situation.days, owed_mwh)
         for calendar, inflow_m3s in zip(situation.calendars, situation.inflow_m3s, strict=True):
             storages = storage_grid(situation.reservoir, situation.pool, _STORAGES, float(inflow_m3s.max()))
             ends = self._values(situation.reservoir.name, situation.pool, calendar, stakes, inflow_m3s, storages)

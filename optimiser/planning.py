@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import Literal
 
 from optimiser.curve_trial import TriedCurve, mean_year, tried
-from optimiser.foresight import Foresight, Schedule
+from optimiser.foresight import Foresight, Schedule, netted_demand_mwh
 from optimiser.guide_curve import optimise_curve
 from optimiser.kernels.run import Steering
 from optimiser.markov import LEAST_DAYS
-from optimiser.model.rules import Ramp
 from optimiser.model.system import System
 from optimiser.network import run_reservoir
 from optimiser.policy import GuideCurve, Policy, Situation
@@ -36,6 +35,13 @@ class _Awaited:
 
     def steering(self, situation: Situation) -> Iterable[Steering]:
         return self.make(situation).steering(situation)
+
+
+@dataclass(frozen=True, order=True)
+class _Attempt:
+    score_mwh: float
+    policies: dict[str, Policy] = field(compare=False)
+    run: SystemRun = field(compare=False)
 
 
 @dataclass(eq=False)
@@ -111,9 +117,7 @@ class Plan:
         levels_m = self.start_levels_m(first, start_levels_m)
         rivals, pools = [self.policies("guide"), *rivals], self.system.reservoirs
         if all(len(self.inflow(name)) >= LEAST_DAYS for name in pools):
-            rivals.append(self.policies("stochastic"))
-            if any(isinstance(rule, Ramp) for pool in pools.values() for rule in pool.rules):
-                rivals.append({name: self.optimised(name).curve for name in pools})
+            rivals += [self.policies("stochastic"), {name: self.optimised(name).curve for name in pools}]
         policies: dict[str, Policy] = {}
         for name in pools:
             if name not in policies:
@@ -184,20 +188,25 @@ class Plan:
     ) -> dict[str, Policy]:
         starts_m = {name: levels_m[name] for name in river.reservoirs}
 
-        def scored(policies: Mapping[str, Policy]) -> tuple[float, dict[str, Policy]]:
+        def scored(policies: Mapping[str, Policy]) -> _Attempt:
             own = {name: policies[name] for name in river.reservoirs}
             done = simulate(river, own, first, last, starts_m)
             for name, policy in own.items():
                 if isinstance(policy, Foresight):  # so that it is not solved again
                     own[name] = Schedule(done.reservoirs[name].wished_m3s.copy(), policy.curve)
-            return self.score_mwh(done), own
+            return _Attempt(self.score_mwh(done), own, done)
 
         knowing = {name: Foresight(self.worth(name), self.curve(name), self.progress) for name in river.reservoirs}
-        tries = [scored(knowing), max(map(scored, rivals), key=lambda each: each[0])]
-        lowest = [name for name in knowing if self._is_lowest(name)]
-        if tries[1][0] > tries[0][0] and len(lowest) < len(knowing):
-            tries.append(scored(tries[1][1] | {name: knowing[name] for name in lowest}))
-        return max(tries, key=lambda each: each[0])[1]
+        solved, rival = scored(knowing), max(map(scored, rivals))
+        best = max(solved, rival)
+        owed_mwh = {name: netted_demand_mwh(done) for name, done in best.run.reservoirs.items()}
+        if any(each is not None for each in owed_mwh.values()):
+            knowing = {name: replace(each, owed_mwh=owed_mwh[name]) for name, each in knowing.items()}
+            best = max(best, scored(knowing))
+        lowest = {name: each for name, each in knowing.items() if self._is_lowest(name)}
+        if best is rival and len(lowest) < len(knowing):
+            best = max(best, scored(rival.policies | lowest))
+        return best.policies
 
 
 def plan(

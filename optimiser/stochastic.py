@@ -37,7 +37,7 @@ def storage_grid(reservoir: Reservoir, pool: Pool, count: int, flood_m3s: float)
             np.linspace(full_mcm, pool.spill_mcm, 3), pool.spill_mcm + surcharge_mcm * even[:: count // 4] ** 2
         )
     grid = np.unique(np.concatenate([[pool.min_mcm - 0.05 * live_mcm], storages, above]))
-    return grid[np.append(True, np.diff(grid) > 1e-9 * live_mcm)]
+    return np.asarray(grid[np.append(True, np.diff(grid) > 1e-9 * live_mcm)])
 
 
 def _day_of_year(days: Days) -> Ints:
@@ -75,7 +75,7 @@ def decision_problem(situation: Situation, worth: Worth) -> DecisionProblem:
     reservoir, record = situation.reservoir, DailySeries(situation.days[0].item(), situation.inflow_m3s[0])
     chain = fit_chain(record)
     pool, calendar = pack(reservoir, PLAIN_YEAR)
-    stakes, flows_m3s = worth.stakes(reservoir, PLAIN_YEAR), chain.class_means(record.values)
+    stakes, flows_m3s = worth.stakes(reservoir, PLAIN_YEAR, calendar.demand_mwh), chain.class_means(record.values)
     storages = storage_grid(reservoir, pool, _STORAGES, float(flows_m3s.max()))
     middles = np.searchsorted(season_of(PLAIN_YEAR), np.arange(SEASONS)) + 2
     rooms = {
@@ -145,7 +145,10 @@ class StochasticPolicy:
 
     def steering(self, situation: Situation) -> Iterable[Steering]:
         values, days, guide = self.values, situation.days, next(iter(self.curve.steering(situation)))
-        stakes, rows = values.worth.stakes(situation.reservoir, days), _day_of_year(days)
+        stakes, rows = (
+            values.worth.stakes(situation.reservoir, days, situation.calendars[0].demand_mwh),
+            _day_of_year(days),
+        )
         flows, wetnesses = values.chain.places(days, situation.inflow_m3s, situation.start.past_inflow_m3s)
         for flow, wetness in zip(flows, wetnesses, strict=True):
             yield guide._replace(

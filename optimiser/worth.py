@@ -40,9 +40,11 @@ class Worth:
         """Water that a rule lacks weighs as would the shortfall of its energy; with no plant, a nominal amount."""
         return SHORTFALL_WEIGHT * (self.stored_mwh_per_mcm or 1.0) * MCM_PER_M3S_DAY
 
-    def stakes(self, reservoir: Reservoir, days: Days) -> Stakes:
+    def stakes(self, reservoir: Reservoir, days: Days, owed_mwh: Floats) -> Stakes:
         floor, ceiling = map(reservoir.geometry.storage_at, reservoir.guide_bounds_m(np.append(days[0] - 1, days)))
-        return Stakes(self.below, self.useful_m3s, self.lack_mwh, floor, ceiling, float(reservoir.recovery_days))
+        return Stakes(
+            self.below, self.useful_m3s, self.lack_mwh, owed_mwh, floor, ceiling, float(reservoir.recovery_days)
+        )
 
     def gain_mwh(self, figures: Floats, start_mcm: float, demand_mwh: Floats, months: Ints, step_days: Floats) -> float:
         """The part of the score that releases decide, from the figures of steps of which `months` begin a month."""

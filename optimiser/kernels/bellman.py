@@ -41,7 +41,7 @@ def tabulate(
                     i, along = place_of(storages_mcm, step.end_mcm)
                     before, gain, place = (
                         release,
-                        gain_mwh(stakes, calendar.demand_mwh[t], release, step, lack),
+                        gain_mwh(stakes, t, release, step, lack),
                         i + along,
                     )
                 gains_mwh[row, n, index], places[row, n, index] = gain, place
@@ -55,15 +55,13 @@ def best_values(gains_mwh: Floats, places: Floats, end_mwh: Floats, start_mwh: F
     """
     flows, wetnesses, storages = end_mwh.shape
     for f in range(flows):
-        for w in range(wetnesses):
-            end = end_mwh[f, w]
-            for n in range(storages):
-                most = -math.inf
-                for index in range(OPTIONS):
-                    place = places[f, n, index]
-                    i = min(int(place), storages - 2)
-                    most = max(most, gains_mwh[f, n, index] + end[i] + (place - i) * (end[i + 1] - end[i]))
-                start_mwh[f, w, n] = most
+        for n in range(storages):
+            for index in range(OPTIONS):
+                gain, i = gains_mwh[f, n, index], max(min(int(places[f, n, index]), storages - 2), 0)
+                along = places[f, n, index] - i
+                for w in range(wetnesses):
+                    value = gain + end_mwh[f, w, i] + along * (end_mwh[f, w, i + 1] - end_mwh[f, w, i])
+                    start_mwh[f, w, n] = max(value, start_mwh[f, w, n]) if index else value
 
 
 @compiled

@@ -23,6 +23,7 @@ class Stakes(NamedTuple):
     below: Floats  # outflow, and the MWh that it makes further down
     useful_m3s: float  # more than this makes no more at the run-of-river plants below
     lack_mwh: float  # the cost of 1 m3/s lacking for a day
+    owed_mwh: Floats  # for each day, the energy under which there is a shortfall
     floor_mcm: Floats  # at the start of each day, and the end of the last
     ceiling_mcm: Floats
     recovery_days: float
@@ -64,9 +65,10 @@ def lack_m3s(pool: Pool, allowed: Range, release_m3s: float, step: Step, limits:
 
 
 @inner
-def gain_mwh(stakes: Stakes, demand_mwh: float, release_m3s: float, step: Step, lack: float) -> float:
+def gain_mwh(stakes: Stakes, t: int, release_m3s: float, step: Step, lack: float) -> float:
     below = extended(stakes.below[0], stakes.below[1], release_m3s + step.spill_m3s)
-    return step.energy_mwh + below - SHORTFALL_WEIGHT * max(demand_mwh - step.energy_mwh, 0.0) - stakes.lack_mwh * lack
+    shortfall = max(stakes.owed_mwh[t] - step.energy_mwh, 0.0)
+    return step.energy_mwh + below - SHORTFALL_WEIGHT * shortfall - stakes.lack_mwh * lack
 
 
 @inner
@@ -147,9 +149,7 @@ def valued_wish_m3s(
             release = min(max(best + reach, options.low_m3s), options.high_m3s)
         if release != best:
             step = operate(pool, calendar, t, start_mcm, net_m3s, release, allowed.turbine_capacity_m3s)
-            gain = gain_mwh(
-                stakes, calendar.demand_mwh[t], release, step, lack_m3s(pool, allowed, release, step, limits)
-            )
+            gain = gain_mwh(stakes, t, release, step, lack_m3s(pool, allowed, release, step, limits))
             worth = gain + value_mwh(values, t, step.end_mcm)
             if worth - 1e-12 * abs(worth) > most:
                 best, most = release, worth

@@ -34,7 +34,7 @@ class Steering(NamedTuple):
     recovery_days: float
     release_m3s: Floats = _NONE  # for the first days only; NaN where not given
     energy_mwh: Floats = _NONE  # likewise
-    stakes: Stakes = Stakes(np.zeros((2, 0)), 0.0, 0.0, _NONE, _NONE, 1.0)
+    stakes: Stakes = Stakes(np.zeros((2, 0)), 0.0, 0.0, _NONE, _NONE, _NONE, 1.0)
     values: Values = Values(_NONE, np.zeros((0, 0, 0, 0)), np.zeros(0, dtype=np.int64), _NONE, _NONE)
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import date, timedelta
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, cast
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -50,9 +50,14 @@ def _scored_days(
     system: "System", fit: tuple[date | None, date | None], first: date | None, last: date | None
 ) -> tuple[date, date]:
     """Unless they are given: the days after those fitted to, or else those before, or else all."""
+    from optimiser.markov import LEAST_DAYS
     from optimiser.simulation import period
 
     (start, end), (fit_first, fit_last) = period(system), period(system, *fit)
+    if any(fit) and (fit_last - fit_first).days + 1 < LEAST_DAYS:
+        raise UserError(
+            f"{fit_first} to {fit_last} is too short to fit to. Give --fit-from and --fit-to a year or more."
+        )
     if first or last:
         return period(system, first, last)
     if fit_last < end:
@@ -92,7 +97,7 @@ def register(app: typer.Typer) -> None:
         loaded = load_site(site)
         made, system = site_plan(loaded), loaded.system
         usual = [each for each in Compared if each != "firm" and (each != "guide" or loaded.guide_curves)]
-        entries = [cast(comparison.Entry, each.value) for each in policy or usual]
+        entries = [each.value for each in policy or usual]
         curves = {f"curve {number}": _curve(text, system) for number, text in enumerate(curve or (), 1)}
         first, last = _scored_days(system, (fit_first, fit_last), first, last)
         levels_m = figures("--start-level", start_level, system.reservoirs)

@@ -86,8 +86,10 @@ def register(app: typer.Typer) -> None:
             made = site_plan(loaded, progress=progress)
             if policy is PolicyName.FORESIGHT:
                 policies = made.foresight(first, last, levels_m)
+            elif policy is PolicyName.STOCHASTIC:
+                policies = made.policies("stochastic")
             else:
-                policies = made.policies(policy.value if policy else None)
+                policies = made.policies("guide" if policy else None)
             run = simulation.simulate(loaded.system, policies, first, last, levels_m)
         names = {name: str(policy or section.policy) for name, section in loaded.file.reservoirs.items()}
         if out:
