@@ -1,5 +1,6 @@
 """One reservoir's level: against its curve, in the outlook, and as its gauge behaves."""
 
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 from math import inf
@@ -11,6 +12,7 @@ from ops.alarms.snapshot import LevelLimits, Prospect, ReservoirView
 from ops.alarms.trend import GaugeMemory, GaugeReading, SpikeMemory
 from ops.alarms.watch.meters import metered, metered_release_m3s
 from ops.service.clock import local_instant
+from ops.service.errors import Unavailable
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.rules import Withdrawal
 
@@ -38,7 +40,9 @@ class LevelWatch:
         service, name, zone = self._service, self._reservoir.name, self._service.site.timezone
         today = now.astimezone(zone).date()
         start, end = local_instant(today, zone), local_instant(today + timedelta(days=1), zone)
-        level_m = service.state.value(self._signal)
+        level_m = None
+        with suppress(Unavailable):
+            level_m = service.observer.level_m(name)  # without its waves, so that alarm and advice give one figure
         guide_level_m = service.curves.guide_level_m(name, today, (now - start) / (end - start))
         limits = level_limits(self._reservoir, self._given, today, level_m, guide_level_m)
         self._read_gauge(now)
