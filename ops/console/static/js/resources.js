@@ -4,6 +4,7 @@ import { events, live } from "./live.js";
 import { redraw, useLayoutEffect } from "./view.js";
 
 const RETRY_S = 5;
+const PATIENCE_S = 15;
 const held = new Map();
 
 class Resource {
@@ -11,6 +12,7 @@ class Resource {
   error = null;
   /** Kept from before the link failed, and not yet confirmed. */
   behind = false;
+  stamp;
   users = 0;
   #loading = false;
   #again = false;
@@ -21,7 +23,7 @@ class Resource {
   }
 
   #fallBehind = () => {
-    this.behind = this.topics.length > 0;
+    this.behind = true;
   };
 
   #tick = () => {
@@ -37,9 +39,9 @@ class Resource {
     try {
       Object.assign(this, { data: await this.fetch(), error: null, behind: false });
     } catch (error) {
-      const silent = error.status === 0 && this.topics.length > 0;
-      const kept = error.status === 0 && (silent || live.link !== "up" || !this.everyS);
-      Object.assign(this, { data: kept ? this.data : null, error, behind: silent });
+      // A refusal means that there is none now. Silence leaves the last copy up, and greys the page.
+      const behind = error.status === 0 && this.data !== null;
+      Object.assign(this, { data: behind ? this.data : null, error, behind });
     }
     this.#loading = false;
     redraw();
@@ -58,7 +60,7 @@ class Resource {
 }
 
 /** Fetched again on each of `topics`, every `everyS`, and when `stamp` changes. A null key fetches nothing. */
-export function useResource(key, { topics = [], everyS = 0, stamp, fetch = () => request(key) } = {}) {
+export function useResource(key, { topics = [], everyS = 0, stamp, fetch = () => request(key, { timeoutS: PATIENCE_S }) } = {}) {
   if (key && !held.has(key)) held.set(key, new Resource(fetch, topics, everyS));
   const resource = held.get(key);
   useLayoutEffect(() => {

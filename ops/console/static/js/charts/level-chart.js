@@ -5,7 +5,7 @@ import { Absent, Choice, Notice, Panel } from "../parts/panel.js";
 import { faultOf } from "../parts/reading.js";
 import { useCurves, useOutlook, useResource } from "../resources.js";
 import { guideLevel, zoneName, zoneTop } from "../seasons.js";
-import { DAY, endOf, moment, seconds } from "../times.js";
+import { DAY, moment, seconds } from "../times.js";
 import { html, useState } from "../view.js";
 import { t } from "../words.js";
 import { Chart } from "./chart.js";
@@ -41,18 +41,20 @@ export function poolBackdrop(pool, x) {
 
 export const guideSeries = (points) => ({ name: t("Guide curve"), ink: "ink", style: "dashed", width: 1.5, points });
 
-/** An outlook's levels, each at the end of its day, from `start` if that is given. */
-export function fan(outlook, start = []) {
-  const times = outlook.days.map(endOf);
-  const line = (values) => [...start, ...values.map((value, at) => [times[at], value])];
-  return { low: line(outlook.level_m.p10), middle: line(outlook.level_m.p50), high: line(outlook.level_m.p90) };
+/** A live outlook's days are counted from the moment that it was made, not from midnight. */
+export const dayEnds = (values, made) => values.map((value, at) => [made + (at + 1) * DAY, value]);
+
+export function fan({ level_m: { p10, p50, p90 } }, made, start = []) {
+  const [low, middle, high] = [p10, p50, p90].map((values) => [...start, ...dayEnds(values, made)]);
+  return { low, middle, high };
 }
 
 function levelChart(pool, view, past, curves, outlook) {
   const x = [now() - view.back * DAY, now() + view.ahead * DAY];
   const guide = curves && daily(x, (time) => guideLevel(curves.guide_curve_m, time));
   const shifted = (by) => guide.map(([time, value]) => [time, value + by]);
-  const ahead = outlook && fan(outlook, [[seconds(outlook.time), outlook.start_level_m]]);
+  const made = outlook && seconds(outlook.time);
+  const ahead = outlook && fan(outlook, made, [[made, outlook.start_level_m]]);
   return {
     x,
     unit: "m",
@@ -72,7 +74,7 @@ function levelChart(pool, view, past, curves, outlook) {
   };
 }
 
-export function OutlookAge({ name, outlook }) {
+function OutlookAge({ name, outlook }) {
   const doubtful = outlook && (now() - seconds(outlook.time) > OLD_S || faultOf(`${name}.level`));
   return doubtful ? html`
     <${Notice}>${t("The outlook starts from the level of {time}, and may no longer hold.", { time: moment(outlook.time, now()) })}<//>` : null;

@@ -1,14 +1,14 @@
 // The year ahead, the user's own inflow forecast, and what-ifs.
 import { request, reservoirPath } from "../api.js";
 import { Chart } from "../charts/chart.js";
-import { LevelChartPanel, fan, guideSeries, poolBackdrop } from "../charts/level-chart.js";
+import { LevelChartPanel, dayEnds, fan, guideSeries, poolBackdrop } from "../charts/level-chart.js";
 import { now } from "../live.js";
 import { energy, flow, metres, percent, power } from "../numbers.js";
 import { ask } from "../parts/dialog.js";
 import { Action, Form } from "../parts/form.js";
 import { Absent, Panel, PerReservoir, Table, Warnings } from "../parts/panel.js";
 import { useOutlook } from "../resources.js";
-import { dayName, dayOf, endOf, moment } from "../times.js";
+import { dayName, dayOf, moment } from "../times.js";
 import { html, useState } from "../view.js";
 import { t } from "../words.js";
 
@@ -63,8 +63,8 @@ function Chances({ name }) {
     <//>`;
 }
 
-function whatIfChart(pool, { what_if, advised }) {
-  const [asked, usual] = [fan(what_if), fan(advised)];
+function whatIfChart(pool, { what_if, advised, time }) {
+  const [asked, usual] = [fan(what_if, time), fan(advised, time)];
   const x = [asked.middle[0][0], asked.middle.at(-1)[0]];
   return {
     x,
@@ -73,7 +73,7 @@ function whatIfChart(pool, { what_if, advised }) {
     series: [
       { name: t("What if"), ink: "series-1", width: 2.5, points: asked.middle },
       { name: t("As advised"), ink: "water", style: "dotted", points: usual.middle },
-      guideSeries(advised.days.map((day, at) => [endOf(day), advised.guide_level_m[at]])),
+      guideSeries(dayEnds(advised.guide_level_m, time)),
     ],
     bands: [{ name: t("What if, 10 to 90 %"), ink: "fan-other", ...asked }],
   };
@@ -81,11 +81,10 @@ function whatIfChart(pool, { what_if, advised }) {
 
 function Comparison({ pair, days, label }) {
   const last = pair.advised.days.length - 1;
-  const on = (at) => ({ day: dayName(pair.advised.days[at], "day") });
   const rows = [
-    [t("Level on {day}", on(days - 1)), (outlook) => metres(outlook.level_m.p50[days - 1])],
-    last >= days && [t("Level on {day}", on(last)), (outlook) => metres(outlook.level_m.p50[last])],
-    [t("Energy up to {day}", on(last)), (outlook) => energy(outlook.energy_mwh.p50[last])],
+    [t("Level after {days} d", { days }), (outlook) => metres(outlook.level_m.p50[days - 1])],
+    last >= days && [t("Level after {days} d", { days: last + 1 }), (outlook) => metres(outlook.level_m.p50[last])],
+    [t("Energy in {days} d", { days: last + 1 }), (outlook) => energy(outlook.energy_mwh.p50[last])],
     ...CHANCES.map(([key, text]) => [html`${text} <small>${t("chance")}</small>`, (outlook) => percent(outlook[key].chance)]),
   ];
   return html`

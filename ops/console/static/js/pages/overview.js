@@ -8,7 +8,7 @@ import { Action } from "../parts/form.js";
 import { Level } from "../parts/level.js";
 import { Facts, Panel, Table, Tag } from "../parts/panel.js";
 import { askForReading } from "../parts/reading.js";
-import { Units, isMetered, measuredTotal, plannedUnits, presentHour } from "../parts/units.js";
+import { Units, isRead, measuredTotal, plannedUnits, presentHour } from "../parts/units.js";
 import { useAdvice, usePlan } from "../resources.js";
 import { link } from "../route.js";
 import { moment } from "../times.js";
@@ -19,9 +19,9 @@ const total = (orders) => power(orders && sum(orders.map((unit) => unit.power_mw
 const riverPlants = (site) => Object.entries(site.plants).filter(([, plant]) => !plant.reservoir);
 
 function Output({ plant }) {
-  const mw = measuredTotal(plant, "power");
-  if (mw !== null) return power(mw);
-  return isMetered(plant) ? html`<${Tag} tone="warn">${t("Unknown")}<//>` : html`<span class="faint">${t("Not measured")}</span>`;
+  const measured = measuredTotal(plant, "power");
+  if (measured) return measured;
+  return Object.keys(plant.units).some((unit) => isRead(unit, "power")) ? html`<${Tag} tone="warn">${t("Unknown")}<//>` : html`<span class="faint">${t("Not measured")}</span>`;
 }
 
 function RiverPlants({ site }) {

@@ -20,6 +20,10 @@ export const Appearance = () => html`
   <${Choice} label=${t("Theme")} options=${[["light", t("Light")], ["dark", t("Dark")]]} value=${theme()}
     choose=${setTheme} />`;
 
+addEventListener("pointerdown", ({ target }) => {
+  if (!target.closest(".settings")) document.querySelector(".settings")?.removeAttribute("open");
+});
+
 function Settings({ site }) {
   const { user, login_required } = live.session;
   const logOut = () => request("/session", { method: "DELETE" }).then(connect);

@@ -45,15 +45,17 @@ export function faultOf(signal) {
   return fault === "stale" ? t("Stale for {span}", { span: duration(age_s) }) : fault && FAULTS[fault];
 }
 
+export const byHand = (age) => html`<small>${t("by hand")}, ${ago(age)}</small>`;
+
 export function Reading({ signal }) {
   const reading = live.status.signals[signal];
   if (!reading) return html`<span class="faint" title=${t("Not measured")}>${NO_VALUE}</span>`;
   const text = signalValue(signal, reading.value, reading.unit);
   return html`
-    <span class="reading" data-signal=${signal}>
+    <span class="reading">
       ${reading.fault
         ? html`${reading.fault === "stale" && html`<s>${text}</s>`}<${Tag} tone="warn">${faultOf(signal)}<//>`
-        : html`<span>${text}</span>${reading.manual && html`<small>${t("by hand")}, ${ago(reading.age_s)}</small>`}`}
+        : html`<span>${text}</span>${reading.manual && byHand(reading.age_s)}`}
     </span>`;
 }
 

@@ -1,11 +1,11 @@
 // A plant's units: what each is doing against what it is asked to do.
 import { live, now } from "../live.js";
-import { flow, power, sum } from "../numbers.js";
+import { NO_VALUE, flow, power, sum } from "../numbers.js";
 import { seconds } from "../times.js";
 import { html } from "../view.js";
 import { t } from "../words.js";
 import { Table, Tag } from "./panel.js";
-import { Reading, usable } from "./reading.js";
+import { Reading, byHand, usable } from "./reading.js";
 
 const IDLE_SHARE = 0.02; // of the rating: a meter's drift about zero
 const SAME_SHARE = 0.05;
@@ -20,12 +20,14 @@ export function plannedUnits(hour, plant) {
 
 /** Null unless every unit's is known: part of a sum would pass for the whole. */
 export function measuredTotal(plant, kind) {
-  const values = Object.keys(plant.units).map((name) => usable(`${name}.${kind}`));
-  return values.includes(null) ? null : sum(values);
+  const signals = Object.keys(plant.units).map((name) => `${name}.${kind}`);
+  if (signals.map(usable).includes(null)) return null;
+  const total = (kind === "power" ? power : flow)(sum(signals.map(usable)));
+  const ages = signals.map((signal) => live.status.signals[signal]).filter(({ manual }) => manual).map(({ age_s }) => age_s);
+  return ages.length ? html`<span class="reading"><span>${total}</span>${byHand(Math.max(...ages))}</span>` : total;
 }
 
-export const isMetered = (plant) =>
-  Object.keys(plant.units).some((name) => live.status.signals[`${name}.power`] || live.status.signals[`${name}.flow`]);
+export const isRead = (unit, ...kinds) => kinds.some((kind) => `${unit}.${kind}` in live.status.signals);
 
 /** The load and the order as shares of the rating: by power where that is known, else by flow. */
 function shares({ name, rating, order }) {
@@ -42,7 +44,7 @@ function State({ unit }) {
   const warn = (text) => html`<${Tag} tone="warn">${text}<//>`;
   if (unit.out || usable(`${unit.name}.available`) === 0) return warn(t("Unavailable"));
   if (availability?.fault) return warn(t("Unknown"));
-  if (load === null) return isMetered({ units: { [unit.name]: null } }) ? warn(t("Unknown")) : t("Not measured");
+  if (load === null) return isRead(unit.name, "power", "flow") ? warn(t("Unknown")) : t("Not measured");
   const running = load > IDLE_SHARE;
   if (asked === null || Math.abs(load - asked) <= SAME_SHARE) return running ? t("Running") : t("Stopped");
   if (!running) return warn(t("Should run"));
@@ -71,7 +73,7 @@ export function Units({ plant, orders, out = [] }) {
   }));
   const order = orders && Object.fromEntries(["power_mw", "flow_m3s"].map((key) => [key, sum(orders.map((it) => it[key]))]));
   const actual = ({ name, total }) => total
-    ? html`<${Pair} first=${power(measuredTotal(plant, "power"))} second=${flow(measuredTotal(plant, "flow"))} />`
+    ? html`<${Pair} first=${measuredTotal(plant, "power") ?? NO_VALUE} second=${measuredTotal(plant, "flow") ?? NO_VALUE} />`
     : html`<${Pair} first=${html`<${Reading} signal="${name}.power" />`} second=${html`<${Reading} signal="${name}.flow" />`} />`;
   return html`
     <${Table} label=${t("Units")} rows=${units.length > 1 ? [...units, { name: t("Total"), total: true, order }] : units}
