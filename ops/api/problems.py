@@ -39,5 +39,6 @@ async def _explain(_: Request, error: Exception) -> JSONResponse:
 
 
 def explain_errors(app: FastAPI) -> None:
-    for kind in (RequestValidationError, *STATUS_OF):
+    app.add_exception_handler(RequestValidationError, _explain)
+    for kind in STATUS_OF:
         app.add_exception_handler(kind, _explain)

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal
 from ops.journal import JournalError
 from ops.journal.advice import AdviceLog
 from ops.plain import plain
-from ops.service.basis import recompute
 from ops.service.errors import Unavailable
 from ops.service.jobs import Job
 from ops.service.situation import RiverNow, require_ready, river_now, rivers_of
@@ -19,8 +18,6 @@ from optimiser.recommendation import Recommendation, UnitAdvice
 
 if TYPE_CHECKING:
     from ops.service.core import Service
-
-__all__ = ["Advice", "AdviceInputs", "Advisor", "RunNow", "UnitOrder", "gist", "recompute", "same_advice"]
 
 JOB = "recommendation"
 JOURNALLED_EVERY = timedelta(hours=1)
@@ -141,7 +138,8 @@ class Advisor:
         for name, reservoir in self._service.site.system.reservoirs.items():
             circumstances, level_m = self._circumstances(name)
             before, before_m = self._watched.get(name, (None, 0.0))
-            if circumstances != before or abs(level_m - before_m) > moved_m(reservoir):
+            lacking = circumstances is not None and self.latest(name) is None  # after a fault between two looks
+            if lacking or circumstances != before or abs(level_m - before_m) > moved_m(reservoir):
                 self._watched[name] = circumstances, level_m
                 self._service.jobs.request(JOB)
 
@@ -156,10 +154,11 @@ class Advisor:
         sources = [service.state.reading(signal) for signal in signals if signal in service.state.signals]
         trusted = tuple((reading.fault, reading.manual and reading.time) for reading in sources)
         curve, valued = service.curves.in_force(name).version, name in service.curves.valuations
-        return (out, trusted, curve, valued, service.today()), level_m
+        return (out, trusted, curve, valued, service.state.is_frozen(f"{name}.level"), service.today()), level_m
 
     def _run(self) -> None:
-        withheld, failures = {}, []
+        withheld: dict[str, str] = {}
+        failures = []
         for river in self._rivers:
             try:
                 withheld |= self._advise(river)

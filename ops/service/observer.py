@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import TYPE_CHECKING, NamedTuple
 
 from connectors.samples import Flag, Quality, Sample
+from ops.alarms import Kind, State
 from ops.alarms.limits import spike_m
 from ops.service.errors import Unavailable
 from ops.service.gauge import LevelGauge
@@ -25,6 +26,10 @@ class Caveat(NamedTuple):
 _BRIMMING = Caveat(
     "The pool is full and its spill is not measured, so the inflow may be more than this.",
     "La retenue est pleine et son déversement n'est pas mesuré : l'apport peut être plus fort.",
+)
+_FROZEN = Caveat(
+    "The level gauge seems frozen, so this advice may be wrong. Enter a staff-gauge reading.",
+    "La sonde de niveau semble figée : cette consigne peut être fausse. Saisissez une lecture d'échelle.",
 )
 _BEYOND_RATING = "La hauteur d'eau sort de la plage jaugée : l'apport est extrapolé."
 
@@ -46,6 +51,7 @@ class Observer:
             for name, reservoir in service.site.system.reservoirs.items()
         }
         service.on_samples.append(self._take)
+        service.state.is_frozen = self._is_frozen
 
     def level_m(self, name: str) -> float:
         """Raises `Unavailable`, with the reason, unless the level is good and fresh."""
@@ -76,6 +82,8 @@ class Observer:
         self.require(name)
         level_m, reading = self.level_m(name), service.state.reading(f"{name}.level")
         inflow_m3s, source, caveats = self._inflow(name)
+        if not reading.manual and self._is_frozen(reading.signal):
+            caveats.append(_FROZEN)
         past = service.record.past(name)
         state = ReservoirState(
             level_m=level_m,
@@ -89,7 +97,8 @@ class Observer:
 
     def _inflow(self, name: str) -> tuple[float | None, str, list[Caveat]]:
         """By its meter, else by its stage, else from the water balance."""
-        service, rating, caveats = self._service, self._service.site.ratings.get(name), []
+        service, rating = self._service, self._service.site.ratings.get(name)
+        caveats: list[Caveat] = []
         for signal in f"{name}.inflow", *([f"{name}.stage"] if rating else []):
             value = service.state.value(signal)
             if value is not None and rating and signal.endswith(".stage"):
@@ -99,6 +108,8 @@ class Observer:
                 return value, "measured", caveats
             if service.state.signal(signal).plc:
                 caveats.append(Caveat(f"{signal} has no good value.", f"{signal} n'a pas de valeur valable."))
+        if self._is_frozen(f"{name}.level"):
+            return None, MONTHLY_MEAN, caveats
         now = service.clock()
         steps = service.flows.steps(name, now - timedelta(hours=max(WINDOW_HOURS)), now)
         found = estimate_inflow(
@@ -107,6 +118,14 @@ class Observer:
         if found is None:
             return None, MONTHLY_MEAN, caveats
         return found.inflow_m3s, "water_balance", [*caveats, _BRIMMING] if found.at_least else caveats
+
+    def _is_frozen(self, signal: str) -> bool:
+        """By its alarm, unless an engineer has taken that out of service."""
+        return signal in self._gauges and any(
+            alarm.kind is Kind.FROZEN and alarm.step and alarm.state is not State.OUT_OF_SERVICE
+            for alarm in self._service.alarms.board().alarms
+            if f"{alarm.subject}.level" == signal
+        )
 
     def _take(self, batch: list[Sample]) -> None:
         for sample in batch:

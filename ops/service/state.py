@@ -71,13 +71,15 @@ class Reading:
 class PlantState:
     """Written by ingest and read from any thread.
 
-    A PLC's usable value wins over a manual reading, except that a unit marked unavailable by hand is unavailable.
+    A PLC's usable value wins over a manual reading, unless it is frozen. A unit marked unavailable by hand is so.
     """
 
     def __init__(self, signals: Iterable[Signal], clock: Clock, stale_s: float, manual_valid_s: float) -> None:
         self.signals = {signal.name: signal for signal in signals}
         self.links: Callable[[], Mapping[str, LinkState]] = dict
         """Each PLC's link, by name. Ingest supplies it."""
+        self.is_frozen: Callable[[str], bool] = lambda name: False
+        """Whether a sensor that calls itself good has been caught standing still."""
         self._clock, self._stale_s, self._manual_valid_s = clock, stale_s, manual_valid_s
         self._measured: dict[str, Sample] = {}
         self._manual: dict[str, Sample] = {}
@@ -121,7 +123,7 @@ class PlantState:
             return manual
         if measured.fault and (not manual.fault or signal.plc is None):
             return manual
-        return measured
+        return manual if not manual.fault and self.is_frozen(name) else measured
 
     def readings(self) -> dict[str, Reading]:
         return {name: self.reading(name) for name in self.signals if self.is_read(name)}

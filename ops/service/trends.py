@@ -1,7 +1,6 @@
 """A signal over a range: its samples, or where they are too many, steps that keep their extremes."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
@@ -14,7 +13,9 @@ from ops.service.clock import from_ns, to_ns
 
 MOST_POINTS = 10_000
 LONGEST_DAYS = 36_600
-_TWO_DAYS_NS = 2 * 86_400 * 10**9  # a value is held for up to a day, and a day's step reaches beyond the range
+_MOST_RAW_DAYS = 100
+_FINE_DAYS, _SUMMARY_S = 3, 900  # a longer range is drawn from the store's summaries, which is far quicker
+_DAY_NS = 86_400 * 10**9
 
 
 @dataclass(frozen=True)
@@ -53,31 +54,29 @@ def read_trend(store: Store, signal: str, unit: str, start: datetime, end: datet
     if end <= start or (end - start).days > LONGEST_DAYS:
         raise UserError("`from` must be before `to`, by a hundred years at most.")
     start_ns, end_ns = to_ns(start), to_ns(end)
-    if every_s is None:
-        if (samples := _few_samples(store, signal, start_ns, end_ns)) is not None:
-            return Trend(signal, unit, None, [_point(sample) for sample in samples])
-        every_s = chart_step_s(start_ns, end_ns)
-    elif (end - start).total_seconds() > every_s * MOST_POINTS:
+    if every_s and (end - start).total_seconds() > every_s * MOST_POINTS:
         raise UserError(f"The range has over {MOST_POINTS} steps. Shorten it, lengthen `every`, or leave `every` out.")
-    buckets = store.downsample(signal, start_ns, end_ns, every_s)
-    step_s = (buckets[0].end_ns - buckets[0].start_ns) // 10**9 if buckets else every_s
+    step_s = every_s or max(chart_step_s(start_ns, end_ns), _SUMMARY_S * ((end - start).days >= _FINE_DAYS))
+    buckets = store.downsample(signal, start_ns, end_ns, step_s)
+    if every_s is None and (samples := _few_samples(store, signal, start_ns, end_ns, buckets)) is not None:
+        return Trend(signal, unit, None, [_point(sample) for sample in samples])
+    step_s = (buckets[0].end_ns - buckets[0].start_ns) // 10**9 if buckets else step_s
     return Trend(signal, unit, step_s, list(_steps(buckets)))
 
 
-def _few_samples(store: Store, signal: str, start_ns: int, end_ns: int) -> list[Sample] | None:
+def _few_samples(store: Store, signal: str, start_ns: int, end_ns: int, buckets: list[Bucket]) -> list[Sample] | None:
     """None if they are too many, or if the summaries reach back further than the samples that can be had."""
-    with suppress(StoreUnavailable):
+    covered = [bucket for bucket in buckets if bucket.coverage]
+    if sum(bucket.coverage * (bucket.end_ns - bucket.start_ns) for bucket in covered) > _MOST_RAW_DAYS * _DAY_NS:
+        return None
+    try:
         samples = store.samples(signal, start_ns, end_ns, MOST_POINTS + 1)
-        if len(samples) > MOST_POINTS:
-            return None
-        first_ns = samples[0].time_ns if samples else end_ns
-        return None if _summarised(store, signal, start_ns + _TWO_DAYS_NS, first_ns - _TWO_DAYS_NS) else samples
-    return None
-
-
-def _summarised(store: Store, signal: str, start_ns: int, end_ns: int) -> bool:
-    step_s = max(chart_step_s(start_ns, end_ns, points=200), 86_400)
-    return start_ns < end_ns and any(bucket.coverage for bucket in store.downsample(signal, start_ns, end_ns, step_s))
+    except StoreUnavailable:
+        return None
+    # A value from before the range may be held for a day of it.
+    before_ns, held_until_ns = samples[0].time_ns if samples else end_ns, start_ns + _DAY_NS * bool(samples)
+    expired = any(held_until_ns <= bucket.start_ns and bucket.end_ns <= before_ns for bucket in covered)
+    return None if expired or len(samples) > MOST_POINTS else samples
 
 
 def _point(sample: Sample) -> Point:

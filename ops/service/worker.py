@@ -5,7 +5,8 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import ParamSpec, Protocol, TypeVar, cast
 
 from ops.service.errors import JobFailed, Unavailable
@@ -14,7 +15,8 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 AT_ONCE = 2
-"""So that a long optimisation does not hold up the re-plan after a unit trips."""
+PATIENCE_S = 10.0
+"""Work waits this long to run alone, which saves memory. Then it goes ahead, lest a long study hold up a re-plan."""
 
 
 class Worker(Protocol):
@@ -41,14 +43,14 @@ class ChildProcesses:
 
     def __init__(self, timeout_s: float) -> None:
         self._timeout_s = timeout_s
-        self._turn = threading.Semaphore(AT_ONCE)
+        self._alone, self._places = threading.Lock(), threading.Semaphore(AT_ONCE)
         self._guard = threading.Lock()
         self._children: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
     def run(self, work: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         request = pickle.dumps((work, args, kwargs))
-        with self._turn, self._start() as child:
+        with self._turn(), self._start() as child:
             try:
                 reply, _ = child.communicate(request, self._timeout_s)
             except subprocess.TimeoutExpired:
@@ -70,6 +72,14 @@ class ChildProcesses:
             self._closed = True
             for child in self._children:
                 child.kill()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        with ExitStack() as held:
+            if self._alone.acquire(timeout=PATIENCE_S):
+                held.callback(self._alone.release)
+            with self._places:
+                yield
 
     def _start(self) -> "subprocess.Popen[bytes]":
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}

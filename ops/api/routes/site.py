@@ -6,7 +6,6 @@ from datetime import date
 from importlib.metadata import version
 from itertools import zip_longest
 
-import numpy as np
 from fastapi import APIRouter
 
 from ops.alarms.limits import level_limits
@@ -15,17 +14,18 @@ from ops.site.load import Site
 from optimiser.model.plant import Plant
 from optimiser.model.reach import Reach
 from optimiser.model.reservoir import Reservoir
+from optimiser.series import days_from
 
 router = APIRouter(tags=["site"])
 
-_MONTH_ENDS = np.arange("2001-02", "2002-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
+_PLAIN_YEAR = days_from(date(2001, 1, 1), 365)
 
 
 @dataclass(frozen=True)
 class ZoneFacts:
     name: str
     top_m: list[float] | None
-    """At the twelve month-ends, January first. The highest zone has no top."""
+    """On each day of a year of 365, 1 January first. The highest zone has no top."""
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def site_description(service: RunningService, _: Viewer) -> SiteFacts:
 
 def _reservoir(site: Site, pool: Reservoir, today: date) -> ReservoirFacts:
     settings = site.file.reservoirs[pool.name]
-    tops_m = pool.zone_tops_m(_MONTH_ENDS).T.tolist()[:-1]
+    tops_m = pool.zone_tops_m(_PLAIN_YEAR).T.tolist()[:-1]
     return ReservoirFacts(
         plant=pool.plant.name if pool.plant else None,
         min_level_m=pool.min_level_m,

@@ -1,5 +1,6 @@
 """`headrace serve`: the live service."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -15,6 +16,7 @@ def serve(
     data_dir: DataDirOption = None,
 ) -> None:
     """Run the live service: telemetry, advice, alarms, the API and the console."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads: its threads would only take memory
     from ops.api import server
     from ops.service.folder import data_folder
     from ops.site.load import load_site

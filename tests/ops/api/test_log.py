@@ -42,6 +42,14 @@ def test_a_reading_covers_for_a_failed_sensor_but_not_for_a_good_one(tank):
     assert (tank.advice()["level_m"], tank.advice()["inputs"]["manual"]) == (112, True)
 
 
+def test_a_frozen_gauge_is_doubted_and_gives_way_to_a_reading(tank):
+    for half_hour in range(40):  # a pool cannot stand still through such a change of release
+        tank.advance({"tank.level": 110.0, "A.flow": 4.0 * (half_hour < 20), "B.flow": 0.0}, minutes=30)
+    assert "seems frozen" in tank.advice()["warnings"][-1]
+    tank.post(READINGS, signal="tank.level", value=111)
+    assert (tank.advice()["release_m3s"], tank.advice()["inputs"]["manual"]) == (pytest.approx(3 + 1), True)
+
+
 def test_a_unit_marked_out_by_hand_is_out_whatever_the_plc_says(make_tank):
     tank = make_tank(signals=(*SIGNALS, "A.available"))
     tank.post(READINGS, signal="A.available", value=0)

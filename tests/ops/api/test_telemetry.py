@@ -51,6 +51,7 @@ def test_a_range_whose_samples_have_expired_is_drawn_from_the_summaries(make_tan
     tank.live_through(24 * 20, lambda _: {"tank.level": 110.0})
     tank.service.store.maintain()
     assert tank.get(LEVEL, **since(START))["samples"][0]["time"] == "2025-03-10T08:00:00Z"
+    assert len(tank.get(LEVEL, **since(START), to=(START + timedelta(hours=1)).isoformat())["samples"]) == 4
 
 
 @pytest.mark.parametrize(
@@ -75,7 +76,7 @@ def test_status_and_site_describe_each_signal(tank):
     assert signals["A.flow"]["fault"] == "missing"
     site = tank.get("/api/v1/site")
     assert site["signals"]["A.flow"] == {"unit": "m3/s", "plc": "hall"}
-    assert [zone["top_m"] for zone in site["reservoirs"]["tank"]["zones"]] == [[102] * 12, [118] * 12, None]
+    assert [zone["top_m"] for zone in site["reservoirs"]["tank"]["zones"]] == [[102] * 365, [118] * 365, None]
     tank.get("/api/v1/telemetry/nothing", 404)
 
 

@@ -9,7 +9,7 @@ from ops.journal import JournalError
 from ops.journal.advice import AdviceLog
 from ops.plain import plain
 from ops.service import basis
-from ops.service.advice import recompute
+from ops.service.basis import recompute
 from ops.service.errors import JobFailed
 from ops.service.worker import InProcess
 from ops.site.examples import example_folder
@@ -78,6 +78,16 @@ def test_a_stale_level_gives_no_advice_before_or_after_a_restart(tank):
     tank.advance(seconds=1)
     assert "tank.level is stale" in tank.advice(409)["detail"]
     assert len(journalled(tank)) == 1
+
+
+def test_advice_returns_after_a_trip_too_brief_for_the_watch_to_see(make_tank):
+    tank = make_tank(signals=(*SIGNALS, "A.available"))
+    tank.advance({LEVEL: 112.0, "A.available": 1})
+    tank.clock.advance(seconds=0.1)
+    tank.feed({"A.available": 0})
+    tank.service.advice.refresh()
+    tank.advance({"A.available": 1}, seconds=1)
+    assert tank.advice()["unavailable_units"] == []
 
 
 def test_a_unit_that_trips_is_never_advised(make_tank):

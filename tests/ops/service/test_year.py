@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from ops.journal.advice import AdviceLog
-from ops.service.advice import recompute
+from ops.service.basis import recompute
 from ops.service.studies import optimise_curves
 from optimiser.simulation import simulate, totals
 from tests.ops.service.year import NAME, Occasional, live_year
