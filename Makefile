@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench wheel
+.PHONY: install demo test lint docs bench wheel
 
 install: .venv/installed
 
@@ -25,6 +25,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed
+	$(BIN)/headrace schema > docs/site.schema.json
+	$(BIN)/headrace schema --markdown > docs/site-keys.md
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

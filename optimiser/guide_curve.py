@@ -73,12 +73,15 @@ def _firm_path(reservoir: Reservoir, monthly_inflow_m3s: ArrayLike) -> Floats:
                 if (path := problem.fullest(start)) is None:
                     upper = trial
                 else:
-                    firm_mwh, lower, best = trial, trial, np.append(path[:-1], start)
+                    firm_mwh, lower, best = trial, trial, path
                 trial = 0.5 * (lower + upper)
         reach = (high - low) / 24
         low, high = max(best[0] - reach, problem.low[0]), min(best[0] + reach, problem.high[0])
-    owed[:], problem.stages.penalties[:] = firm_mwh * shares, penalties
-    return problem.best(closed=True, first=best)
+    owed[:] = firm_mwh * shares
+    for _ in range(50):  # a year that ends higher than it began is repeated, until it closes
+        best = path if (path := problem.fullest(best[-1])) is not None else best
+    problem.stages.penalties[:] = penalties
+    return problem.best(closed=True, first=np.append(best[:-1], best[0]))
 
 
 def follow_curve(reservoir: Reservoir, monthly_inflow_m3s: ArrayLike, curve: GuideCurve) -> OptimisedCurve:

@@ -4,9 +4,10 @@ Every function takes levels and flows as arrays of one shape, and answers for ea
 """
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations, combinations_with_replacement, product
+from itertools import chain, combinations, combinations_with_replacement, product
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -175,8 +176,8 @@ def best_running_flow_m3s(
     slowest = min(mean_m3s * 24 / plant.running_hours, capacity)
     if slowest <= 0:
         return 0.0
-    flows = np.append(np.linspace(slowest, capacity, 257), [flow for flow in corner_flows_m3s(units) if flow > slowest])
-    flows = np.sort(flows[flows <= capacity])
+    flows = np.union1d(np.linspace(slowest, capacity, 257), peak_flows_m3s(units))
+    flows = flows[(slowest <= flows) & (flows <= capacity)]
     energy_per_m3 = best_loading(plant, units, level_m, flows, other_m3s).power_mw.sum(axis=-1) / flows
     return float(flows[np.argmax(energy_per_m3 >= energy_per_m3.max() * (1 - 1e-9))])
 
@@ -184,3 +185,16 @@ def best_running_flow_m3s(
 def corner_flows_m3s(units: Sequence[Unit]) -> Floats:
     """The plant flows at which a commitment begins or ends, which a regular grid would miss."""
     return np.unique(_commitments(units).sum(axis=1)) if units else np.zeros(0)
+
+
+def peak_flows_m3s(units: Sequence[Unit]) -> Floats:
+    """The flows at which energy per m3 may peak between a grid's: a point of a unit's curve or bands, on like units."""
+    return np.unique(
+        [
+            flow * running
+            for unit, count in Counter(units).items()
+            for flow in (*unit.efficiency.x, *chain(*unit.bands_m3s))
+            for running in range(1, count + 1)
+            if flow > 0
+        ]
+    )

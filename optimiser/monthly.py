@@ -16,7 +16,7 @@ from optimiser.model.reservoir import Reservoir
 from optimiser.packing import coarsened, pack
 from optimiser.series import MCM_PER_M3S_DAY, Floats, days_from, month_index
 
-_PENALTY = 30.0
+_PENALTY = 1000.0
 """Breaking the last rule by a m3 costs this many times the most that a m3 can earn."""
 _RANK = 3.0
 """Each rule outweighs all those after it together."""

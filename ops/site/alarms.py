@@ -121,7 +121,7 @@ class RecipientSection(Section):
     language: Literal["en", "fr"] = "en"
     """The language of the notices."""
 
-    @field_validator("email", mode="before")
+    @field_validator("email", mode="before", json_schema_input_type=str | tuple[str, ...])
     @classmethod
     def _one_or_several(cls, given: object) -> object:
         return (given,) if isinstance(given, str) else given

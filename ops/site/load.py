@@ -117,6 +117,7 @@ def load_site(path: Path | str) -> Site:
     system = parts.system()
     if system is None or mistakes.found:
         raise mistakes.error()
+    of_model = file.model_copy(update={"grid": None})  # the load forecast is saved anew every day
     return Site(
         path=path,
         file=file,
@@ -128,5 +129,5 @@ def load_site(path: Path | str) -> Site:
         duration_curves=parts.duration_curves,
         ratings=parts.ratings,
         warnings=(*parts.warnings, *doubts(system)),
-        inputs=tuple(dict.fromkeys([path, *(source.path(path.parent) for source in _table_sources(file))])),
+        inputs=tuple(dict.fromkeys([path, *(source.path(path.parent) for source in _table_sources(of_model))])),
     )

@@ -1,5 +1,6 @@
 """Checks that work on the site file as it was written, so that they are made even when other parts of it are wrong."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
@@ -81,6 +82,6 @@ def check_tables_alone(document: dict[str, Any], folder: Path, mistakes: Mistake
                     else:
                         geometry = load_geometry(source, folder)
                         for level in ("min_level_m", "max_level_m"):
-                            if isinstance(section.get(level), int | float):
+                            if isinstance(section.get(level), int | float) and abs(section[level]) < math.inf:
                                 with mistakes.at(kind, name):
                                     geometry.require(section[level], level)

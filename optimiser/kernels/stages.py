@@ -108,11 +108,16 @@ def stage_gains(
 
 
 @inner
-def lacks_water(pool: Pool, stages: Stages, excess: Floats) -> bool:
-    """Whether a limit asks for more to be let out."""
+def wants_more(
+    pool: Pool, calendar: Calendar, stages: Stages, t: int, start: float, end: float, excess: Floats
+) -> bool:
+    """Whether a limit is broken that ending lower would help. In a small pool the head lost may cost more energy."""
+    lower_mwh = stage(pool, calendar, stages, t, start, end - 1e-8 * stages.full_mcm, excess).energy_mwh
+    gains = lower_mwh > stage(pool, calendar, stages, t, start, end, excess).energy_mwh
     for row in range(len(pool.rules)):
-        asks = pool.rules[row, KIND] in (MIN_FLOW, DEMAND, WITHDRAWAL, LEVEL_RISE)
-        if asks and stages.penalties[row] > 0 and excess[row] > 0:
+        kind = pool.rules[row, KIND]
+        helps = gains if kind == DEMAND else kind in (MIN_FLOW, WITHDRAWAL, LEVEL_RISE)
+        if helps and stages.penalties[row] > 0 and excess[row] > 0:
             return True
     return bool(excess[NO_WATER] > 0)
 
@@ -126,9 +131,11 @@ def fullest_path(
         lower, upper = low[t + 1], high[t + 1]
         trial = upper
         for _ in range(40):
-            spare = stage(pool, calendar, stages, t, path[t], trial, excess).spare_m3s
-            if lacks_water(pool, stages, excess) and (spare > 0 or excess[NO_OUTLET] < 0) and trial > lower:
+            if wants_more(pool, calendar, stages, t, path[t], trial, excess):
                 upper = trial
+            elif trial == upper:
+                lower = trial
+                break
             else:
                 lower = trial
             trial = 0.5 * (lower + upper)

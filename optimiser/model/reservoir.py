@@ -45,7 +45,7 @@ class Reservoir:
             inactive = Zone("inactive", Seasonal.constant(self.min_level_m))
             conservation = Zone("conservation", Seasonal.constant(self.max_level_m))
             object.__setattr__(self, "zones", (inactive, conservation, Zone("flood")))
-        if mistakes := [*self._level_mistakes(), *self._zone_mistakes(), *self._rule_mistakes()]:
+        if mistakes := [*(self._level_mistakes() or self._zone_mistakes()), *self._rule_mistakes()]:
             raise InputError("\n".join(mistakes))
 
     def _level_mistakes(self) -> list[str]:

@@ -106,7 +106,7 @@ def _require_connections(site: "Site", reports: Any, quiet: bool) -> None:
         faults.append(str(error))
     if site.file.influxdb:
         try:
-            check_influxdb(site.file.influxdb, site.name, site.folder)
+            print_warnings(check_influxdb(site.file.influxdb, site.name, site.folder))
         except USER_ERRORS as error:
             faults.append(f"{site.path}: influxdb: {error}")
         else:

@@ -11,7 +11,6 @@ from ops.cli.output import print_json, print_table, print_warnings
 from ops.cli.progress import progress_bar
 from ops.cli.state import StartLevelOption, figures
 from ops.cli.studies import PlotOption, check_outputs
-from ops.errors import UserError
 
 _COLUMNS = {
     "Energy (MWh)": ("energy_mwh", 0),
@@ -70,6 +69,7 @@ def register(app: typer.Typer) -> None:
         """Operate the reservoirs through their inflow record, day by day, within their rules."""
         from connectors.tables.export import write_csv
         from ops.reports.charts import save_charts
+        from ops.reports.files import keep_inputs
         from ops.reports.operation import run_charts
         from ops.reports.simulation import DAY_COLUMNS, day_rows, simulation_document
         from ops.site.load import load_site
@@ -78,8 +78,7 @@ def register(app: typer.Typer) -> None:
 
         check_outputs(None, plot)
         loaded = load_site(site)
-        if out and out.exists() and any(out.samefile(path) for path in loaded.inputs):
-            raise UserError(f"--out {out}: this is one of the site's own files. Choose another name.")
+        keep_inputs(loaded.inputs, out)
         levels_m = figures("--start-level", start_level, loaded.system.reservoirs)
         first, last = simulation.period(loaded.system, first, last)
         with progress_bar() as progress:

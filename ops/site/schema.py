@@ -1,0 +1,76 @@
+"""The site file's JSON Schema, and the manual's table of keys, both made from the keys' own descriptions."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from ops.site.file import SiteFile
+
+Schema = dict[str, Any]
+
+_MAY_BE_TEXT = ("TableSource", "SignalSection")
+"""Tables whose one required key may be written alone."""
+
+
+def site_schema() -> Schema:
+    schema = SiteFile.model_json_schema()
+    for name in _MAY_BE_TEXT:
+        schema["$defs"][name]["type"] = ["string", "object"]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
+
+
+def _references(schema: Schema, place: str) -> Iterator[tuple[str, str]]:
+    if "$ref" in schema:
+        yield schema["$ref"].rpartition("/")[2], place
+    for option in (*schema.get("anyOf", ()), *schema.get("oneOf", ())):
+        yield from _references(option, place)
+    for key, step in (("items", "[]"), ("additionalProperties", ".NAME")):
+        if isinstance(schema.get(key), dict):
+            yield from _references(schema[key], place + step)
+
+
+def _places(table: Schema, place: str, tables: dict[str, Schema], found: dict[str, list[str]]) -> None:
+    for key, value in table["properties"].items():
+        for name, inner in _references(value, f"{place}.{key}".removeprefix(".")):
+            found.setdefault(name, []).append(inner)
+            if len(found[name]) == 1:
+                _places(tables[name], inner, tables, found)
+
+
+def _choices(schema: Schema) -> list[str]:
+    own = schema.get("enum", [schema["const"]] if "const" in schema else [])
+    return [*map(json.dumps, own), *(each for option in schema.get("anyOf", ()) for each in _choices(option))]
+
+
+def _section(title: str, table: Schema) -> Iterator[str]:
+    yield from (f"## {title}", "", " ".join(table["description"].split()), "")
+    yield from ("| key | default | meaning |", "|---|---|---|")
+    for key, value in table["properties"].items():
+        default = value.get("default")
+        shown = f"`{json.dumps(default)}`" if isinstance(default, str | int | float) else ""
+        choices = ", ".join(f"`{choice}`" for choice in _choices(value))
+        meaning = " ".join(f"{choices and choices + '. '}{value.get('description', 'See below.')}".split()).replace(
+            "|", "\\|"
+        )
+        yield f"| `{key}` | {'required' if key in table.get('required', ()) else shown} | {meaning} |"
+    yield ""
+
+
+def keys_markdown() -> str:
+    schema, found = site_schema(), dict[str, list[str]]()
+    _places(schema, "", schema["$defs"], found)
+    lines = [
+        "# Every key of the site file",
+        "",
+        "`make docs` writes this page. [The site file](site-file.md) has examples.",
+        "",
+    ]
+    lines += _section("Top level", schema)
+    for name, places in found.items():
+        table, keys = schema["$defs"][name], list(dict.fromkeys(place.rpartition(".")[2] for place in places))
+        kind = next((key for key in ("type", "method") if key in table["properties"]), None)
+        title = f"`{places[0]}`" if len(places) == 1 else ", ".join(f"`{key}`" for key in keys)
+        lines += _section(
+            f"{title}, {kind} {' or '.join(_choices(table['properties'][kind]))}" if kind else title, table
+        )
+    return "\n".join(lines[:-1])
