@@ -140,7 +140,7 @@ def _summary(run: ReservoirRun, curve: GuideCurve, day_fraction: float, asked: W
     )
 
 
-def outlook(
+def look_ahead(
     system: System,
     day: date,
     states: Mapping[str, ReservoirState],

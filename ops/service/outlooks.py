@@ -14,7 +14,7 @@ from ops.service.advice import Advice, moved_m
 from ops.service.errors import Unavailable
 from ops.service.jobs import Job
 from ops.service.situation import RiverNow, river_now, rivers_of
-from optimiser.outlook import Outlook, WhatIf, outlook
+from optimiser.outlook import Outlook, WhatIf, look_ahead
 from optimiser.series import DailySeries
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class Outlooks:
             return {}
         given = {name: forecast for name in basis.states if (forecast := self.forecast(name))}
         forecasts = {name: DailySeries(it.start, np.array(it.inflow_m3s)) for name, it in given.items()}
-        return outlook(
+        return look_ahead(
             self._service.record.system(),
             basis.day,
             basis.states,

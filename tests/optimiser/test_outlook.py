@@ -8,7 +8,7 @@ from optimiser.model.lookups import Seasonal
 from optimiser.model.plant import Demand
 from optimiser.model.rules import MinRelease
 from optimiser.model.system import System
-from optimiser.outlook import WhatIf, outlook
+from optimiser.outlook import WhatIf, look_ahead
 from optimiser.present import ReservoirState
 from optimiser.series import DailySeries
 from optimiser.traces import conditioned, trace_days
@@ -20,7 +20,7 @@ YEARS = DailySeries.from_monthly(FIRST, np.repeat(np.arange(0, 101, 10), 12))  #
 
 def ahead(reservoir, level_m=100.0, inflow_m3s=None, **options):
     states = {"tank": ReservoirState(level_m=level_m, inflow_m3s=inflow_m3s)}
-    return outlook(System((reservoir,)), DAY, states, {"tank": flat(100)}, **options)["tank"]
+    return look_ahead(System((reservoir,)), DAY, states, {"tank": flat(100)}, **options)["tank"]
 
 
 def test_each_year_is_a_trace():

@@ -96,7 +96,7 @@ def register(app: typer.Typer) -> None:
         """Show the range of levels and energy ahead, and the chances of spill, shortfall and minimum pool."""
         from ops.site.load import load_site
         from ops.site.planning import site_plan
-        from optimiser.outlook import WhatIf, outlook
+        from optimiser.outlook import WhatIf, look_ahead
         from optimiser.policy import GuideCurve
 
         loaded = load_site(site)
@@ -105,7 +105,7 @@ def register(app: typer.Typer) -> None:
         what_if = {name: WhatIf(run_days, mw) for name, mw in figures("--run-mw", run_mw, states, least=0).items()}
         forecasts = _forecasts(loaded, forecast, forecast_column, forecast_unit, day, days)
         curves = {name: GuideCurve(made.curve_m(name)) for name in states}
-        ahead = outlook(loaded.system, day, states, curves, made.policies(), days, forecasts, what_if, out)
+        ahead = look_ahead(loaded.system, day, states, curves, made.policies(), days, forecasts, what_if, out)
         print_warnings(
             [*loaded.warnings, *(f"{name}: {text}" for name, each in ahead.items() for text in each.warnings)]
         )
