@@ -147,12 +147,15 @@ class PoolModel:
         """A maximum can always be kept, by shutting the outlets. A minimum cannot, so it is a penalty."""
         program, horizon, water = self.program, self.problem.horizon, self.problem.water[self.reservoir.name]
         rule = RULE * self.worth
+        bypass_m3s = np.minimum(max(self.reservoir.bypass_m3s.y), water.hourly_most_m3s)
+        # Both hourly limits are tied to whether the plant runs, or the relaxation would meet them with part of a unit.
         for t, hours in enumerate(horizon.span_h):
-            program.prefer(release[t], high=water.hourly_most_m3s[t], penalty=self._strict * hours)
+            if math.isfinite(water.hourly_most_m3s[t]):
+                room = scaled(running[t], bypass_m3s[t] - water.hourly_most_m3s[t])
+                program.prefer(release[t] + room, high=bypass_m3s[t], penalty=self._strict * hours)
             if water.hourly_least_m3s[t] > 0:
                 least_m3s, short = water.hourly_least_m3s[t], (program.slack(rule * hours), 1.0)
                 program.require([*release[t], short], low=least_m3s)
-                # Implied, but it stops the relaxation from meeting the rule with a fraction of a unit.
                 program.require([*scaled(running[t], least_m3s), (bypass[t], 1.0), short], low=least_m3s)
         least, most = water.left_m3s_h(water.least_m3s, horizon), water.left_m3s_h(water.most_m3s, horizon)
         mean_before: Terms = []

@@ -13,11 +13,9 @@ from scipy.sparse import csr_array, vstack
 
 from optimiser.series import Floats
 
-# With few switches these heuristics take most of HiGHS's time, and branching finds the same plans without them.
-_FEW_SWITCHES = 1000
-_NO_SUB_SEARCHES = {
-    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
-}
+# These heuristics take most of HiGHS's time on an easy program, which a few branches settle without them.
+_HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
+_BRIEF = {"node_limit": 100} | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
 
 Terms = list[tuple[int, float]]
 """A weighted sum of variables."""
@@ -106,13 +104,13 @@ class Program:
         gap: float = 0.0,
         seconds: float = 600,
         whole: Sequence[int] | None = None,
+        brief: bool = False,
     ) -> Solution | None:
         """None if there is no solution, or none was found in time. With `whole`, only those variables are integers."""
         low, high, integer = self._bounds(fixed or {})
         if whole is not None:
             integer = integer * np.isin(np.arange(integer.size), whole)
         rows = np.array(self._limits)
-        heuristics = _NO_SUB_SEARCHES if len(self.switches) < _FEW_SWITCHES else {}
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Unrecognized options")  # scipy hands them on to HiGHS, and says so
             result = milp(
@@ -120,7 +118,7 @@ class Program:
                 integrality=integer,
                 bounds=Bounds(low, high),
                 constraints=LinearConstraint(self._matrix, rows[:, 0], rows[:, 1]),
-                options=cast(Any, {"mip_rel_gap": gap, "time_limit": max(seconds, 0.01), **heuristics}),
+                options=cast(Any, {"mip_rel_gap": gap, "time_limit": max(seconds, 0.01), **(_BRIEF if brief else {})}),
             )
         if result.x is None or result.fun is None:
             return None

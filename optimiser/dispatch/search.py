@@ -13,6 +13,7 @@ from optimiser.errors import InputError
 _FIRST_PLAN_S = 60.0
 """The search for a first plan may outlast the time limit by this much, as a late plan is better than none."""
 _HASTY_GAP = 0.02
+_FEW_SWITCHES = 600
 _WHOLE = 1e-6
 
 
@@ -34,18 +35,34 @@ def search(model: Model, effort: Effort, left_s: Callable[[], float]) -> Found:
     def gap_of(solution: Solution) -> float:
         return max(solution.objective - bound, 0.0) / program.size_of(solution)
 
-    # HiGHS measures its gap against the whole objective, which a penalty that cannot be avoided would swamp.
-    gap = effort.gap * min(program.size_of(relaxed) / max(abs(bound), 1e-6), 1.0)
-    kept = None
+    def gap_for(solution: Solution) -> float:
+        """HiGHS measures its gap against the whole objective, which a penalty that cannot be avoided would swamp."""
+        return effort.gap * min(program.size_of(solution) / max(abs(solution.objective), 1e-6), 1.0)
+
+    gap, kept = gap_for(relaxed), None
     if model.changes:
         kept = program.solve(dict.fromkeys(model.changes, 0.0), gap=gap, seconds=max(left_s() / 3, 1.0))
         if kept and gap_of(kept) <= max(effort.gap, effort.trivial_gain):
             return Found(kept, gap_of(kept), False)
-    best = _dive(model, relaxed, gap / 4, left_s) or kept or all_off(program)
-    if gap_of(best) > effort.gap and left_s() > 0:
-        gap = effort.gap * min(program.size_of(best) / max(abs(best.objective), 1e-6), 1.0)
-        if searched := program.solve(gap=gap, seconds=left_s()):
-            best, bound = min(best, searched, key=lambda each: each.objective), max(bound, searched.bound)
+    found = [kept] if kept else []
+
+    def best_is_near() -> bool:
+        return any(gap_of(each) <= effort.gap + _WHOLE for each in found)
+
+    def search_all(gap: float, seconds: float, *, brief: bool) -> float:
+        """Gives the bound that is now known."""
+        if seconds > 0 and (searched := program.solve(gap=gap, seconds=seconds, brief=brief)):
+            found.append(searched)
+            return max(bound, searched.bound)
+        return bound
+
+    if len(program.switches) <= _FEW_SWITCHES:
+        bound = search_all(gap, left_s() / 4, brief=True)
+    if not best_is_near() and (dived := _dive(model, relaxed, gap / max(len(model.blocks), 2), left_s)):
+        found.append(dived)
+    if not best_is_near():
+        bound = search_all(min([gap, *map(gap_for, found[-1:])]), left_s(), brief=False)
+    best = min(found or [all_off(program)], key=lambda each: each.objective)
     timed_out = gap_of(best) > effort.gap + _WHOLE and left_s() <= 0
     if kept and kept.objective - best.objective <= effort.trivial_gain * program.size_of(kept):
         best = kept
@@ -67,7 +84,7 @@ def _dive(model: Model, relaxed: Solution, gap: float, left_s: Callable[[], floa
         if undecided.any():
             others = (each for each in model.blocks if block.river and each.river not in (None, block.river))
             still = {variable: solution.x[variable] for each in others for variable in each.variables}
-            found = _settled(program, fixed | still, block.variables, gap, left_s() / (len(model.blocks) - place))
+            found = _settled(program, fixed | still, block.variables, gap, left_s() / (len(model.blocks) - place + 1))
             if found is None:
                 break
             solution = found

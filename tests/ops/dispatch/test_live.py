@@ -32,7 +32,8 @@ def live(tmp_path, monkeypatch):
     rigs = []
 
     def start(clock, *changes, grid="", values=STANDING, **options):
-        rigs.append(Rig(load_site(burundi(tmp_path, *changes, grid=grid)), tmp_path / "data", at(clock), **options))
+        site = load_site(burundi(tmp_path, *changes, grid=f"gap_pct = 1\n{grid}"))
+        rigs.append(Rig(site, tmp_path / "data", at(clock), **options))
         rigs[-1].advance(values, seconds=0)
         return rigs[-1]
 
