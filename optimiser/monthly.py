@@ -120,7 +120,7 @@ class MonthlyProblem:
             losses = (*losses_mcm(self.pool, self.calendar, t, 0.5 * (start + storage)), done.withdrawal_m3s * span)
             level_m = self.reservoir.geometry.level_at(storage)
             figures = (level_m, storage, *flows, *losses, done.energy_mwh, self.calendar.demand_mwh[t])
-            months.append(Month(day.month, day, *map(float, figures)))
+            months.append(Month(day.month, day, *np.array(figures).tolist()))
         return tuple(months), tuple(unmet)
 
     def _unmet(self, month: int) -> list[UnmetLimit]:

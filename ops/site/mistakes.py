@@ -66,9 +66,8 @@ def _written_path(document: Any, error: ErrorDetails) -> list[str | int]:
     """The error's place, without the tags by which pydantic tells a union's members apart."""
     path: list[str | int] = []
     for index, step in enumerate(error["loc"]):
-        if (isinstance(document, dict) and step in document) or (
-            isinstance(document, list) and step in range(len(document))
-        ):
+        steps = range(len(document)) if isinstance(document, list) else document if isinstance(document, dict) else ()
+        if step in steps:
             document = document[step]
             path.append(step)
         elif index == len(error["loc"]) - 1 and error["type"] == "missing":
@@ -91,6 +90,8 @@ def _cause(error: ErrorDetails) -> str:
     kind, context, given = error["type"], error.get("ctx", {}), error["input"]
     if kind == "missing":
         return "this is required. Add it"
+    if kind == "tuple_type" and isinstance(given, dict):
+        return "give a list in [ ]. If it has a heading, write that in double brackets: [[ ]]"
     if kind == "union_tag_not_found":
         return f"it needs a {context['discriminator']}. Add it".replace("'", "")
     if kind == "union_tag_invalid":
@@ -104,6 +105,11 @@ def _cause(error: ErrorDetails) -> str:
     )
     # Text is not repeated: it might be a secret written in the wrong place.
     return f"{text}, not {given:g}" if isinstance(given, float | int) and abs(given) < 1e300 else text
+
+
+def _only_subtables(table: dict[str, Any]) -> bool:
+    """As TOML makes it from a heading such as [plants.lake.units], where the plant itself has another name."""
+    return bool(table) and table.keys() <= {"rules", "zones", "units", "signals"}
 
 
 class Mistakes:
@@ -135,6 +141,14 @@ class Mistakes:
                 cure = nearest(str(path[-1]), _keys_beside(model, document, path[:-1]), "keys here")
                 meant.add((*path[:-1], cure.removeprefix("Did you mean ").removesuffix("?")))
                 self.add(place(*path), f"this key is not known. {cure}")
+        for path, error in errors:
+            if error["type"] == "missing" and len(path) == 3 and _only_subtables(error["input"]):
+                meant.add(tuple(path))
+                self.add(
+                    place(*path[:2]),
+                    f"it has nothing but its {' and '.join(error['input'])}. Add its [{place(*path[:2])}] table, or "
+                    "write the same name in all of the headings",
+                )
         for path, error in errors:
             follows = error["type"] == "too_short" and any(p != path and p[: len(path)] == path for p, _ in errors)
             if (

@@ -44,7 +44,7 @@ class Conduit:
             roughness = (self.roughness_mm or 0.0) / 1000 / self.diameter_m
             factor = self.friction_factor or colebrook_friction(reynolds, roughness)
             friction = factor * self.length_m / self.diameter_m * velocity_head
-        return friction + self.local_loss * velocity_head
+        return float(friction + self.local_loss * velocity_head)
 
 
 def head_loss_k(conduits: Iterable[Conduit], design_flow_m3s: float) -> float:

@@ -1,0 +1,53 @@
+"""Each released format's data folder and backup open whole. The expected values are those that write.py put in."""
+
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pytest
+
+from ops.journal import FORMAT
+from ops.service.basis import recompute
+from ops.site.load import load_site
+from tests.ops.service.rig import Rig
+
+TANK = "/api/v1/reservoirs/tank"
+WRITTEN = datetime(2025, 3, 12, 8, 14, tzinfo=UTC)
+PERIOD = {"from": "2025-03-10T00:00:00Z", "to": "2025-03-13T00:00:00Z"}
+
+
+@pytest.mark.parametrize("restored", [False, True], ids=["folder", "backup"])
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_what_was_stored_is_all_there(number, restored, tmp_path, headrace):
+    folder = shutil.copytree(Path(__file__).with_name(str(number)), tmp_path / "site")
+    data = tmp_path / "restored" if restored else folder / "data"
+    if restored:
+        assert headrace("restore", folder, folder / "backup.zip", "--data-dir", data).status == 0
+
+    with Rig(load_site(folder), data, WRITTEN) as rig:
+        rig.client.post("/api/v1/session", json={"name": "engineer", "password": "a password for tests"})
+
+        def get(path, **query):
+            return rig.client.get(path, params=query).raise_for_status().json()
+
+        levels = rig.service.store.samples("tank.level", 0, 2**62)
+        assert (len(levels), {sample.value for sample in levels}) == (48 * 6 + 1 + 13, {112})
+        (day,) = rig.service.store.daily("A.flow", WRITTEN.date().replace(day=11), WRITTEN.date().replace(day=11))
+        assert (day.mean, day.coverage) == pytest.approx((3, 1))
+
+        log = {entry["kind"]: entry for entry in get("/api/v1/log")["entries"]}
+        assert log.keys() >= {"override", "note", "reading", "approve"}
+        assert (log["override"]["note"], log["note"]["note"]) == ("Line fault", "Grille nettoyée <b>")
+        assert rig.service.state.value("B.available") == 0
+        assert get(f"{TANK}/forecast")["forecast"]["inflow_m3s"] == [7, 8]
+
+        curves = get(f"{TANK}/guide-curve")
+        assert curves["guide_curve_m"] == pytest.approx([118] * 12)
+        assert curves["earlier"][0]["guide_curve_m"] == [110] * 12
+
+        advice = get(f"{TANK}/recommendations/{log['override']['details']['recommendation']}")
+        assert recompute(rig.site.system, advice["inputs"]).release_m3s == pytest.approx(3 + 2)
+
+        events = get("/api/v1/alarms/history", kind="deviation", **PERIOD)["events"]
+        assert ("acknowledged", "Seen") in [(event["alarm"]["state"], event["note"]) for event in events]
+        assert rig.service.journal.rows("SELECT count(*) FROM dispatch_plans")[0][0] > 0
