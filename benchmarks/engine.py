@@ -26,7 +26,7 @@ from optimiser.model.reach import Reach
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.rules import MaxRelease, MinRelease, Withdrawal
 from optimiser.model.system import System
-from optimiser.outlook import outlook
+from optimiser.outlook import look_ahead
 from optimiser.planning import plan
 from optimiser.present import ReservoirState
 from optimiser.series import MCM_PER_M3S_DAY, DailySeries
@@ -41,12 +41,13 @@ RECOMMEND = ["-m", "ops", "recommend", str(example_folder("rwegura")), "--date",
 TODAY, STATES = date(2024, 8, 1), {"rwegura": ReservoirState(level_m=2148.0, inflow_m3s=1.0)}
 
 
-def fastest(work: Callable[[], object], times: int = 3) -> float:
+def fastest(work: Callable[[], object], times: int = 3, clock: Callable[[], float] = time.process_time) -> float:
+    """By default in processor time, which other programs disturb least."""
     seconds = []
     for _ in range(times):
-        began = time.perf_counter()
+        began = clock()
         work()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(clock() - began)
     return min(seconds)
 
 
@@ -143,19 +144,22 @@ def daily_job() -> None:
     made = site_plan(site)
     made.optimised("rwegura")
     made.water_values("rwegura")
-    outlook(site.system, TODAY, STATES, made.curves(), made.policies(), traces=1000)
+    look_ahead(site.system, TODAY, STATES, made.curves(), made.policies(), traces=1000)
     print(next(line.split()[1] for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line))
 
 
 def processes() -> None:
+    def waited(*arguments: str, times: int = 3, **environment: str) -> float:
+        return fastest(lambda: python(*arguments, **environment), times, time.perf_counter)
+
     job = ("-c", "from benchmarks.engine import daily_job; daily_job()")
     python(*job)  # fills numba's cache, in a process whose memory is not counted
-    used = f"{fastest(lambda: python(*job)):.1f} s and {int(python(*job)) * 1024 / 1e6:.0f} MB"
+    used = f"{waited(*job):.1f} s and {int(python(*job)) * 1024 / 1e6:.0f} MB"
     print(f"Rwegura's daily job in a new process (curve, water values, 1,000 traces): {used} (target: 5 s, 500 MB)")
-    print(f"headrace --help: {fastest(lambda: python('-m', 'ops', '--help'), 5):.2f} s (target: 0.4)")
-    print(f"headrace recommend, warm cache: {fastest(lambda: python(*RECOMMEND)):.2f} s (target: 2.5)")
+    print(f"headrace --help: {waited('-m', 'ops', '--help', times=5):.2f} s (target: 0.4)")
+    print(f"headrace recommend, warm cache: {waited(*RECOMMEND):.2f} s (target: 2.5)")
     with TemporaryDirectory() as empty:
-        print(f"headrace recommend, cold cache: {fastest(lambda: python(*RECOMMEND, NUMBA_CACHE_DIR=empty), 1):.1f} s")
+        print(f"headrace recommend, cold cache: {waited(*RECOMMEND, times=1, NUMBA_CACHE_DIR=empty):.1f} s")
 
 
 def scaling() -> None:
@@ -179,14 +183,14 @@ def scaling() -> None:
         return lambda: planned(System(tuple(pools), tuple(Reach(f"r{n - 1}", f"r{n}", 1) for n in range(1, times))))
 
     def by_traces(times: int) -> Callable[[], object]:
-        return lambda: outlook(System((rwegura(),)), TODAY, STATES, {"rwegura": PUBLISHED}, traces=100 * times)
+        return lambda: look_ahead(System((rwegura(),)), TODAY, STATES, {"rwegura": PUBLISHED}, traces=100 * times)
 
     print("Ten times the work (target: at most 12 times the time)")
     for what, sized, repeats in (
         ("simulation, 20 to 200 years", by_years(lambda system: simulate(system, {"rwegura": PUBLISHED}), 20), 20),
         ("curve, water values and their run, 20 to 200 years", by_years(planned, 20), 2),
         ("foresight, 2 to 20 years", by_years(lambda system: plan(system, {"rwegura": PUBLISHED}).foresight(), 2), 2),
-        ("outlook, 100 to 1,000 traces", by_traces, 3),
+        ("outlook, 100 to 1,000 traces", by_traces, 5),
         ("curves, water values and their run, 1 to 10 reservoirs in a chain", by_reservoirs, 2),
     ):
         small, large = (fastest(sized(times), repeats) for times in (1, 10))

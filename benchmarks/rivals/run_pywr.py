@@ -63,7 +63,7 @@ if __name__ == "__main__":
     model, energy, released = build(dict(np.load(sys.argv[1])))
     seconds = []
     for _ in range(3):
-        began = time.perf_counter()
+        began = time.process_time()
         model.run()
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     print(json.dumps({"seconds": min(seconds), "energy_mwh": energy.data.sum(), "release_mcm": released.data.sum()}))

@@ -33,8 +33,8 @@ if __name__ == "__main__":
     ]
     seconds = []
     for _ in range(3):  # the first compiles
-        began, value = time.perf_counter(), given["end"].ravel()
+        began, value = time.process_time(), given["end"].ravel()
         for season in np.tile(given["seasons"][::-1], int(given["years"])):
             value = seasons[season].bellman_operator(value)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     print(json.dumps({"seconds": min(seconds), "value": value.tolist()}))

@@ -56,11 +56,14 @@ def best_values(gains_mwh: Floats, places: Floats, end_mwh: Floats, start_mwh: F
     flows, wetnesses, storages = end_mwh.shape
     for f in range(flows):
         for n in range(storages):
+            gain, place = math.nan, math.nan
             for index in range(OPTIONS):
-                gain, i = gains_mwh[f, n, index], max(min(int(places[f, n, index]), storages - 2), 0)
-                along = places[f, n, index] - i
+                if gains_mwh[f, n, index] == gain and places[f, n, index] == place:
+                    continue
+                gain, place = gains_mwh[f, n, index], places[f, n, index]
+                i = max(min(int(place), storages - 2), 0)
                 for w in range(wetnesses):
-                    value = gain + end_mwh[f, w, i] + along * (end_mwh[f, w, i + 1] - end_mwh[f, w, i])
+                    value = gain + end_mwh[f, w, i] + (place - i) * (end_mwh[f, w, i + 1] - end_mwh[f, w, i])
                     start_mwh[f, w, n] = max(value, start_mwh[f, w, n]) if index else value
 
 

@@ -97,7 +97,7 @@ def register(app: typer.Typer) -> None:
         loaded = load_site(site)
         made, system = site_plan(loaded), loaded.system
         usual = [each for each in Compared if each != "firm" and (each != "guide" or loaded.guide_curves)]
-        entries = [each.value for each in policy or usual]
+        entries: list[comparison.Entry] = [each.value for each in policy or usual]
         curves = {f"curve {number}": _curve(text, system) for number, text in enumerate(curve or (), 1)}
         first, last = _scored_days(system, (fit_first, fit_last), first, last)
         levels_m = figures("--start-level", start_level, system.reservoirs)
