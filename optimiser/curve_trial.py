@@ -8,10 +8,11 @@ import numpy as np
 from optimiser.guide_curve import OptimisedCurve
 from optimiser.monthly import Month, UnmetLimit
 from optimiser.policy import GuideCurve
-from optimiser.reliable import MONTH_ENDS
 from optimiser.runs import ReservoirRun
 from optimiser.series import MCM_PER_M3S_DAY, days_in_month, month_index
 from optimiser.simulation import DAYS_IN_YEAR, period_starts, totals
+
+_MONTH_ENDS = np.arange("2001-02", "2002-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class TriedCurve(OptimisedCurve):
 
 def mean_year(curve: GuideCurve, done: ReservoirRun) -> OptimisedCurve:
     """Each month has the curve's level, and the mean of the flows and energy that following it gave."""
-    months, lengths = month_index(done.days), days_in_month(MONTH_ENDS) + 0.25 * (np.arange(12) == 1)
+    months, lengths = month_index(done.days), days_in_month(_MONTH_ENDS) + 0.25 * (np.arange(12) == 1)
     counts = np.bincount(months)
     flows = (done.inflow_m3s, done.release_m3s, done.spill_m3s, done.withdrawal_m3s)
     daily = (*(flow * MCM_PER_M3S_DAY for flow in flows), done.evaporation_mcm, done.seepage_mcm)
@@ -43,7 +44,7 @@ def mean_year(curve: GuideCurve, done: ReservoirRun) -> OptimisedCurve:
     )
     storage, release_m3s = done.reservoir.geometry.storage_at(curve.levels_m), release / lengths / MCM_PER_M3S_DAY
     columns = (curve.levels_m, storage, inflow, release, release_m3s, spill, evaporation, seepage, withdrawal)
-    rows = zip(MONTH_ENDS.tolist(), np.array([*columns, energy, demand]).T.tolist(), strict=True)
+    rows = zip(_MONTH_ENDS.tolist(), np.array([*columns, energy, demand]).T.tolist(), strict=True)
     shares = demand if demand.any() else lengths
     firm_mwh = (energy[shares > 0] / shares[shares > 0]).min() * shares.sum()
     unmet = []

@@ -67,9 +67,8 @@ class MonthlyProblem:
         penalties = _PENALTY * mwh_per_mcm * _RANK ** np.append(ranks, [physics + 1, physics])
         full_mcm = float(reservoir.geometry.storage_at(reservoir.max_level_m))
         self.stages = Stages(inflow[month_index(self.ends)], penalties, full_mcm, mwh_per_mcm)
-        self.low, self.high = map(
-            reservoir.geometry.storage_at, reservoir.guide_bounds_m(np.append(self.ends[-1], self.ends))
-        )
+        months = month_index(np.append(self.ends[-1], self.ends))
+        self.low, self.high = (reservoir.geometry.storage_at(each[months]) for each in reservoir.month_end_bounds_m())
         self._excess = np.empty(penalties.size)
 
     def gains(self, t: int, starts: Floats, ends: Floats) -> Floats:

@@ -14,8 +14,6 @@ from optimiser.series import Floats, days_in_month, month_index
 from optimiser.simulation import period_starts
 from optimiser.worth import Worth
 
-MONTH_ENDS = np.arange("2001-02", "2002-02", dtype="datetime64[M]").astype("datetime64[D]") - 1
-
 _RAMPS = (layout.FLOW_RISE, layout.FLOW_FALL, layout.LEVEL_RISE, layout.LEVEL_FALL)
 _APART = np.abs((np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6)
 _DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye(12)])
@@ -83,7 +81,7 @@ def reliable_curve(situation: Situation, worth: Worth, rivals: Sequence[GuideCur
     On the situation's record it scores no worse than any of `rivals`, once they are within the curve's bounds.
     """
     what = f"Guide curve for {situation.reservoir.name}"
-    low_m, high_m = situation.reservoir.guide_bounds_m(MONTH_ENDS)
+    low_m, high_m = situation.reservoir.month_end_bounds_m()
     span_m = max(float((high_m - low_m).max()), 1e-6)
     bend_mwh = _BEND_COST * worth.lack_mwh / SHORTFALL_WEIGHT * float(np.abs(situation.inflow_m3s[0]).sum())
 

@@ -1,6 +1,7 @@
 """A reservoir, with its outlets and rules."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from optimiser.model.lookups import Seasonal, Table
 from optimiser.model.plant import Plant
 from optimiser.model.rules import MeetDemand, Rule, Zone
 from optimiser.model.spillways import Spillway
-from optimiser.series import DailySeries, Days, Floats, days_in_month, month_index
+from optimiser.series import DailySeries, Days, Floats, Ints, days_in_month, month_index
 
 MAX_RULES = 30
 MAX_ZONES = 30
@@ -123,3 +124,22 @@ class Reservoir:
         return np.maximum(low, self.min_level_m), np.minimum(
             np.minimum(high, self.flood_level_m(days)), self.max_level_m
         )
+
+    def month_end_bounds_m(self) -> tuple[Floats, Floats]:
+        """Twelve of each, January first, between which a curve keeps its bounds on the days in between too."""
+        days = np.arange("2000-12-31", "2002-01-01", dtype="datetime64[D]")
+        ends = np.flatnonzero(month_index(days) != month_index(days + 1))
+        low, high = self.guide_bounds_m(days)
+        ceiling = _straight_under(high, ends)
+        return np.minimum(-_straight_under(-low, ends), ceiling), ceiling
+
+
+def _straight_under(top: Floats, ends: Ints) -> Floats:
+    """Each month's chord is flattened towards its lowest day, until it nowhere passes `top`."""
+    under = top[ends]
+    for month, (first, last) in enumerate(pairwise(ends)):
+        days = top[first : last + 1]
+        rise, room = np.linspace(days[0], days[-1], days.size) - days.min(), days - days.min()
+        share = np.min(room / np.maximum(rise, 1e-12), where=rise > room + 1e-9, initial=1.0)
+        under[month : month + 2] = np.minimum(under[month : month + 2], days[[0, -1]] - (1 - share) * rise[[0, -1]])
+    return np.append(under[1:-1], min(under[0], under[-1]))

@@ -83,6 +83,14 @@ def test_bounds_on_level_and_release_hold_by_month():
     assert not best.unmet
 
 
+def test_the_curve_stays_under_a_flood_zone_that_dips_between_month_ends():
+    top = Seasonal(((3, 31), (4, 15), (4, 30)), (110, 108, 110), "linear")
+
+    best = optimise_curve(tank(None, zones=(Zone("conservation", top), Zone("flood"))), [10] * 12)
+
+    assert best.curve.levels_m == pytest.approx([110, 110, 108, 108, *[110] * 8])
+
+
 def test_a_release_that_cannot_be_had_is_named_with_its_month():
     fish = MinRelease("Fish", Seasonal.monthly([0] * 7 + [60] + [0] * 4))  # the turbines pass 50
 
