@@ -44,7 +44,11 @@ class PlcReport:
         """Each thing that is wrong, once. Empty when every signal is good."""
         if self.error:
             return [self.error]
-        return [f"{name} ({signal.node}): {signal.error}" for name, signal in self.signals.items() if signal.error]
+        sharing: dict[str, list[str]] = {}
+        for name, signal in self.signals.items():
+            if signal.error:
+                sharing.setdefault(signal.error, []).append(f"{name} ({signal.node})")
+        return [f"{', '.join(signals)}: {error}" for error, signals in sharing.items()]
 
 
 async def probe(plc: Plc) -> PlcReport:

@@ -3,6 +3,8 @@
 import codecs
 import re
 import stat
+from difflib import get_close_matches
+from itertools import islice
 from pathlib import Path
 
 from connectors.tables.errors import TableError
@@ -19,6 +21,16 @@ _CODE_PAGES = ("cp1252", "cp850", "mac_roman")  # Excel's "CSV", "CSV (MS-DOS)" 
 _USUAL = "éèêëàâçôûùïîÉäöüßñáíóúãõ°²³µ€\xa0\u2013\u2014\u2018\u2019\u201c\u201d"
 
 
+def _nearest_file(path: Path) -> str:
+    """Windows hides a file's extension, and ignores the case of its name."""
+    try:
+        names = {each.name.lower(): each.name for each in islice(path.parent.iterdir(), 1000) if each.name != path.name}
+    except (OSError, ValueError):
+        names = {}
+    near = get_close_matches(path.name.lower(), names, 1, 0.65)
+    return f"Did you mean {names[near[0]]!r}?" if near else "Check its name and folder."
+
+
 def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
     try:
         status = path.stat()
@@ -27,7 +39,7 @@ def read_bytes(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
         with path.open("rb") as file:
             data = b"" if status.st_size > max_bytes else file.read(max_bytes + 1)
     except (FileNotFoundError, NotADirectoryError, ValueError):
-        raise TableError(f"{path}: there is no such file. Check its name and folder.") from None
+        raise TableError(f"{path}: there is no such file. {_nearest_file(path)}") from None
     except OSError as error:
         raise TableError(f"{path}: the file cannot be read ({error.strerror}). Check its permissions.") from None
     if max(status.st_size, len(data)) > max_bytes:

@@ -22,8 +22,8 @@ def browse_plc(site_or_url: str, name: str | None, under: str | None, match: str
         site = load_site(Path(site_or_url))
         name, section = choose_plc(site.file.plcs, name, site.path)
         plc = section.plc(name, site.folder)
-    elif start and not start.namespace:
-        raise UserError(f'with a URL, --under needs the namespace too: write "nsu=<URI>;{start}".')
     else:
         plc = Plc(url, url, "", (), None)
+    if start and not (start.namespace or plc.namespace):
+        raise UserError(f'--under needs the namespace too: write "nsu=<URI>;{start}".')
     return asyncio.run(browse(plc, start, match, limit))

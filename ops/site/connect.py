@@ -1,19 +1,47 @@
 """Trying a site's PLCs, as `headrace check --connect` does."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 
+from connectors.opcua import Plc
 from connectors.opcua.probe import PlcReport, SignalReport, probe
 from connectors.units import Quantity
 from ops.cli.output import print_table, print_warnings
 from ops.errors import UserError
-from ops.site.plcs import PlcSection, signal_quantity
+from ops.service.signals import site_signals
+from ops.site.load import Site
+from ops.site.plcs import SignalSection, signal_quantity
 
 
-def probe_plcs(sections: Mapping[str, PlcSection], folder: Path) -> dict[str, PlcReport]:
+def _as_the_service_judges(plc: Plc, site: Site) -> Plc:
+    """A value that cannot be true of this plant, such as kW read as MW, is not good."""
+    limits = {signal.name: signal for signal in site_signals(site)}
+    points = (
+        replace(point, low=max(point.low, limits[point.signal].low), high=min(point.high, limits[point.signal].high))
+        for point in plc.points
+    )
+    return replace(plc, points=tuple(points))
+
+
+def signal_warnings(site: Site) -> Iterator[str]:
+    """What reading the signals cannot show: one that is left out, or copied from the line above."""
+    mapped = {signal for section in site.file.plcs.values() for signal in section.signals}
+    for name in site.system.reservoirs:
+        if f"{name}.level" not in mapped:
+            yield f'no PLC has the signal "{name}.level", so live advice waits for a level entered by hand.'
+    for name, section in site.file.plcs.items():
+        first: dict[SignalSection, str] = {}
+        for signal, source in section.signals.items():
+            if first.setdefault(source, signal) != signal:
+                yield f"plcs.{name}: {first[source]} and {signal} both read {source.node}. Check that this is meant."
+
+
+def probe_plcs(site: Site) -> dict[str, PlcReport]:
     """Read every signal once, from all PLCs at the same time. A PLC's fault is reported, not raised."""
-    plcs = [section.plc(name, folder) for name, section in sections.items()]
+    sections = site.file.plcs
+    plcs = [_as_the_service_judges(section.plc(name, site.folder), site) for name, section in sections.items()]
 
     async def probe_all() -> list[PlcReport]:
         return await asyncio.gather(*map(probe, plcs))

@@ -66,7 +66,8 @@ class SiteFile(Section):
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
             zones = {key.lower(): zone for zone in sorted(available_timezones()) for key in (zone, zone.split("/")[-1])}
-            near = get_close_matches(name.lower(), zones, 1, 0.75) if not set(name) & set("+-") else []
+            abbreviated = name.isupper() and len(name) <= 4  # its nearest spelling, as EST for CEST, is far away
+            near = [] if abbreviated or set(name) & set("+-") else get_close_matches(name.lower(), zones, 1, 0.75)
             cure = f'Did you mean "{zones[near[0]]}"?' if near else 'Name a region and city, as "Africa/Bujumbura".'
             raise ValueError(f"{name!r} is not a time zone. {cure}") from None
         return name

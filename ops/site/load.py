@@ -60,6 +60,8 @@ class Site:
 
 def _site_path(given: Path) -> Path:
     path = given / "site.toml" if given.is_dir() else given
+    if path.is_file() and path.suffix.lower() in (".csv", ".xlsx"):
+        raise UserError(f"{path}: this is a table, not a site file. Name site.toml, or its folder.")
     if not path.is_file():
         misnamed = path.with_name(f"{path.name}.txt")
         cure = f"Rename {misnamed.name}." if misnamed.is_file() else "`headrace init DIR` makes one to start from."
@@ -78,6 +80,8 @@ def _toml_cure(line: str) -> str:
         return "Write numbers with a decimal point, and no thousands separator."
     if re.search(r"=\s*-?[\d.]+\s*[a-zA-Z%]", line):
         return "Write a number without its unit: the key's name gives the unit."
+    if re.match(r'\s*\[[^"=]*\w \w', line):
+        return "Write a table's name without spaces."
     return "Text needs quotes, each key or table may stand only once, and a table in { } must stay on one line."
 
 
@@ -128,6 +132,6 @@ def load_site(path: Path | str) -> Site:
         run_of_river=parts.run_of_river,
         duration_curves=parts.duration_curves,
         ratings=parts.ratings,
-        warnings=(*parts.warnings, *doubts(system)),
+        warnings=(*parts.warnings, *(doubt.text for doubt in doubts(system))),
         inputs=tuple(dict.fromkeys([path, *(source.path(path.parent) for source in _table_sources(of_model))])),
     )

@@ -4,7 +4,7 @@ import math
 from datetime import date
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, Tag, model_validator
+from pydantic import AfterValidator, Field, Tag, field_validator, model_validator
 
 from ops.site.assessment import AssessmentKeys
 from ops.site.derived import RatingSection
@@ -88,6 +88,13 @@ class UnitSection(Section):
     """Once started, it is dispatched for at least this long."""
     min_down_hours: int = Field(default=1, ge=1, le=168)
     """Once stopped, it rests for at least this long."""
+
+    @field_validator("efficiency", mode="before")
+    @classmethod
+    def _not_a_figure_in_quotes(cls, given: object) -> object:
+        if isinstance(given, str) and given.strip()[:1].isdigit():
+            raise ValueError("an efficiency is a fraction, with no quotes or % sign: write 88% as 0.88")
+        return given
 
     def _curve(self, head_m: float | None) -> Table:
         if not isinstance(self.efficiency, str):

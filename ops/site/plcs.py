@@ -86,8 +86,8 @@ class PlcSection(Section):
 
     url: str
     """The server's address, as "opc.tcp://host:4840"."""
-    namespace: str
-    """The URI of the namespace that holds the signals, never its index. `headrace browse` lists them."""
+    namespace: str = ""
+    """The URI of the signals' namespace, never its index. Required with `signals`. `headrace browse` lists them."""
     security: Literal["none", Policy] = "Basic256Sha256"
     """The policy by which every message is signed and encrypted. "none" lets anyone on the network forge values."""
     certificate: str = CERTIFICATE_FILE
@@ -160,6 +160,13 @@ class PlcSection(Section):
             raise ValueError('with security = "none" nothing checks server_certificate: remove one of the two')
         return self
 
+    @model_validator(mode="after")
+    def _signals_have_a_namespace(self) -> Self:
+        """It may be left out until then, since it takes a connection to find it."""
+        if self.signals and not self.namespace:
+            raise ValueError("signals need a namespace. Add it above them, with a URI that `headrace browse` lists")
+        return self
+
     def protection(self, name: str, folder: Path) -> Security | None:
         """The certificates of the PLC called `name`, in a site whose file is in `folder`."""
         if self.security == "none":
@@ -191,7 +198,7 @@ class PlcSection(Section):
 def choose_plc(sections: Mapping[str, PlcSection], name: str | None, site_file: Path) -> tuple[str, PlcSection]:
     """The PLC that a command's --plc names, or the only one."""
     if not sections:
-        raise UserError(f"{site_file} names no PLC. Add a [plcs.<name>] table with its url and namespace.")
+        raise UserError(f"{site_file} names no PLC. Add a [plcs.<name>] table with its url.")
     if name is None and len(sections) == 1:
         (name,) = sections
     if name is None or name not in sections:

@@ -6,6 +6,7 @@ from connectors.units import Quantity
 from ops.dispatch.forecast import read_forecast
 from ops.site.load import Site
 from ops.site.mistakes import Mistakes, place
+from ops.site.plausibility import doubts
 from ops.site.tables import TableSource, load_inflow, load_series, record_findings
 from optimiser.records import Finding, check_plant_energy
 
@@ -31,8 +32,11 @@ def _findings(site: Site, kind: str, name: str, key: str, source: TableSource, w
 
 
 def record_warnings(site: Site) -> list[str]:
-    """Records that cannot be read are raised together, as one UserError."""
+    """Records that cannot be read and gross slips of unit are raised together, as one UserError."""
     mistakes, warnings = Mistakes(site.path), list[str]()
+    for doubt in doubts(site.system):
+        if doubt.gross:
+            mistakes.add("", doubt.text)
     for kind in ("reservoirs", "plants", "junctions"):
         for name, section in getattr(site.file, kind).items():
             for key in ("inflow", "observed_level", "observed_energy"):

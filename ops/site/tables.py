@@ -19,7 +19,7 @@ from ops.site.section import Section
 from optimiser.errors import InputError
 from optimiser.model.geometry import Geometry
 from optimiser.records import Finding, Kind, check_record, fill_gaps, find_gaps, long_gaps
-from optimiser.series import DailySeries, Floats
+from optimiser.series import DailySeries
 
 _GEOMETRY = (Wanted("level", Quantity.LENGTH), Wanted("storage", Quantity.VOLUME), Wanted("area", Quantity.AREA))
 _INFLOW = Wanted("inflow", Quantity.FLOW, ("inflows", "apport", "apports", "entrant"))
@@ -244,16 +244,5 @@ def load_geometry(source: TableSource, folder: Path, warnings: list[str] | None 
     except InputError as error:
         raise UserError(f"{path}: {error}.") from None
     if warnings is not None:
-        warnings += notes + [f"{path}: {note}" for note in _area_against_storage(level_m, storage_mcm, area_km2)]
+        warnings += notes
     return geometry
-
-
-def _area_against_storage(level_m: Floats, storage_mcm: Floats, area_km2: Floats) -> list[str]:
-    """Storage is the integral of area over level, so a wrong unit in any of the three shows."""
-    implied_mcm, stated_mcm = np.trapezoid(area_km2, level_m), storage_mcm[-1] - storage_mcm[0]
-    if 0.5 <= implied_mcm / stated_mcm <= 2:
-        return []
-    return [
-        f"the areas and levels hold {implied_mcm:.4g} million m3, but the storages span {stated_mcm:.4g}. "
-        "Check the units of all three."
-    ]

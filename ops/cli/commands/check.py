@@ -47,7 +47,7 @@ def _understood(site: "Site") -> dict[str, Any]:
 def _print(found: dict[str, Any]) -> None:
     rows = [
         *(
-            [f"Reservoir {name}", f"{each['live_storage_mcm']:,.1f} million m3 usable; rules: {len(each['rules'])}"]
+            [f"Reservoir {name}", f"{each['live_storage_mcm']:,.2f} million m3 usable; rules: {len(each['rules'])}"]
             for name, each in found["reservoirs"].items()
         ),
         *(
@@ -83,9 +83,11 @@ def register(app: typer.Typer) -> None:
         if not json:
             _print(found)
         if connect:
-            from ops.site.connect import print_reports, probe_plcs
+            from ops.site.connect import print_reports, probe_plcs, signal_warnings
 
-            found["plcs"] = probe_plcs(loaded.file.plcs, loaded.folder)
+            found["plcs"] = probe_plcs(loaded)
+            print_warnings(of_signals := list(signal_warnings(loaded)))
+            warnings += of_signals
             if not json:
                 print_reports(found["plcs"])
         if json:

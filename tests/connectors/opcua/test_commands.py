@@ -108,11 +108,35 @@ def test_check_names_every_fault_of_several_plcs_at_once(servers, site, headrace
     assert ["G1.power", f"s={tag}.Good", "0.5", "MW", "good"] in [line.split() for line in checked.out.splitlines()]
 
 
+def test_check_refuses_what_cannot_be_true_of_the_plant(asyncua_server, site, headrace, tag):
+    asyncua_server.add(f"{tag}.Gauge", 5.0)
+    asyncua_server.add(f"{tag}.kW", 900.0)
+    folder = site(asyncua_server.toml({"lake.level": f"{tag}.Gauge", "G1.power": f"{tag}.kW"}))
+    checked = headrace("check", folder, "--connect")
+    assert checked.status == 2
+    assert "5 is outside the valid range, 99 to 111" in checked.err  # the geometry, and a tenth of its span
+    assert "900 is outside the valid range" in checked.err
+
+
+def test_a_wrong_namespace_is_one_fault(asyncua_server, site, headrace, tag):
+    folder = site(asyncua_server.toml({"lake.level": tag, "G1.flow": f"{tag}.Flow"}, namespace="urn:other"))
+    checked = headrace("check", folder, "--connect")
+    assert (checked.status, checked.err.count("has no namespace")) == (2, 1)
+
+
+def test_check_warns_of_a_missing_level_and_a_copied_node(asyncua_server, site, headrace, tag):
+    asyncua_server.add(tag, 0.5)
+    folder = site(asyncua_server.toml({"G1.flow": tag, "G1.power": tag}))
+    warnings = " ".join(headrace("check", folder, "--connect", "--json").json["warnings"])
+    assert 'no PLC has the signal "lake.level"' in warnings
+    assert "G1.flow and G1.power both read" in warnings
+
+
 def test_check_warns_of_a_wrong_clock(asyncua_server, site, tag):
     asyncua_server.add(tag, 105.0)
     asyncua_server.call("clock", 7200)
     loaded = load_site(site(asyncua_server.toml({"lake.level": tag})))
-    report = probe_plcs(loaded.file.plcs, loaded.folder)["test"]
+    report = probe_plcs(loaded)["test"]
     assert report.problems == [] and report.clock_offset_s == pytest.approx(7200, abs=5)
     assert ["ahead of this computer's" in warning for warning in report.warnings] == [True]
 

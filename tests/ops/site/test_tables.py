@@ -110,12 +110,6 @@ def test_a_wrong_geometry_is_refused_at_its_line(source, rows, words):
         load_geometry(*source("level_m,storage_mcm,area_km2\n" + rows))
 
 
-def test_a_wrong_unit_in_the_geometry_shows(source):
-    warnings = []
-    load_geometry(*source("level_m,storage_mcm,area_km2\n10,0,100\n11,1,100\n"), warnings)
-    assert "Check the units" in warnings[0]
-
-
 def test_lake_powell_s_capacity_table(public_data):
     file = "Lake_Powell_Area_Capacity_Table_Report_FINAL.csv"
     with pytest.raises(USER_ERRORS, match="Pre 2017 Active Storage"):
