@@ -87,6 +87,31 @@ def test_one_unanswered_request_greys_the_page(tank, show):
     expect(page.get_by_role("main")).to_have_css("filter", "none")
 
 
+def test_a_stream_that_falls_behind_is_dropped(tank, show):
+    page = show(tank)
+    expect(page.locator(".verdict")).to_have_text("All clear")
+    page.route("**/session", lambda route: route.abort())  # or it would be back before the test could look
+    page.evaluate("() => { Date.now = () => 1e12 + 20_000 }")
+    expect(page.get_by_role("alert")).to_contain_text("These figures are from 10 Mar, 10:00. Do not act on them.")
+
+
+def test_a_hidden_tab_gives_up_its_stream_but_still_counts_alarms(tank, show):
+    page = show(tank)
+    set_hidden = """(value) => {
+      Object.defineProperty(document, "hidden", { value, configurable: true });
+      document.dispatchEvent(new Event("visibilitychange"));
+    }"""
+    expect(page).to_have_title("All clear · Tank")
+    with page.expect_event("requestfailed", lambda request: request.url.endswith("/events")):
+        page.evaluate(set_hidden, True)
+    hold(tank, 3, **{"tank.level": 114.0})
+    expect(page).to_have_title("1 to acknowledge · Tank")
+    expect(page.get_by_role("main")).to_have_css("filter", "grayscale(1)")
+    page.evaluate(set_hidden, False)
+    expect(page.get_by_role("main")).to_have_css("filter", "none")
+    expect(panel(page, "Level")).to_contain_text("4.00 m above the curve")
+
+
 def test_shelving_by_keyboard_and_the_history(tank, show):
     hold(tank, 3, **{"tank.level": 114.0})
     page = show(tank, "/#/alarms")

@@ -54,7 +54,7 @@ def test_a_trend_shows_its_gap_zooms_and_exports(tank, show):
     page.mouse.down()
     page.mouse.move(box["x"] + 0.95 * box["width"], box["y"] + 50, steps=3)
     page.mouse.up()
-    expect(page.get_by_role("button", name=re.compile(r"16:2\d – 10 Mar 2025, 17:3\d"))).to_be_visible()
+    expect(page.get_by_role("button", name=re.compile(r"16:2\d . 10 Mar 2025, 17:3\d"))).to_be_visible()
     expect(trend).to_contain_text("means over 10 s")
     expect(trend).not_to_contain_text("Data missing")
     rows = downloaded(page, "A CSV")
@@ -111,6 +111,15 @@ def test_the_operator_and_the_dispatcher_see_one_plan_and_every_page_fits_a_phon
     expect(panel(page, "Run now")).to_contain_text(f"{planned} in all")
     expect(row(panel(page, "Units"), "Total")).to_contain_text(planned)
 
+    # Full, the pool calls for all that the units can pass, which is more than the grid can take.
+    rig.client.delete("/api/v1/dispatch/forecast")
+    rig.client.post("/api/v1/readings", json={"signal": "rwegura.level", "value": 2152.4})
+    for _ in range(2):
+        rig.advance(seconds=2)
+    pool = rig.client.get("/api/v1/dispatch").json()["reservoirs"]["rwegura"]
+    share = 100 * pool["release_mcm"] / pool["budget_mcm"]
+    expect(panel(page, "Run now")).to_contain_text(f"plan uses only {share:.0f} % of the advised water")
+
     for link in page.get_by_role("navigation", name="Pages").get_by_role("link").all():
         link.click()
         expect(link).to_have_attribute("aria-current", "page")
@@ -133,6 +142,12 @@ def test_several_plants_on_one_screen(tmp_path, stack, show):
     page.go_back()
     page.get_by_role("link", name="weir").click()
     expect(row(panel(page, "weir"), "W1")).to_contain_text("Not measured")
+
+
+def test_a_plant_that_nothing_measures_is_not_all_clear(tmp_path, stack, show):
+    page = show(example(stack, tmp_path / "site", "pinyinyi", {}))
+    expect(panel(page, "pinyinyi")).to_contain_text("Not measured")
+    expect(page.locator(".verdict")).to_have_text("No readings")
 
 
 def test_the_api_reference_has_every_route(tank, show):

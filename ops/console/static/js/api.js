@@ -2,7 +2,7 @@
 import { t } from "./words.js";
 
 /** `status` is 0 when nothing came back, in which case a change may or may not have been made. */
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, message) {
     super(message);
     this.status = status;

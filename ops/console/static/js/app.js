@@ -18,14 +18,20 @@ function Guarded({ children }) {
     console.error(caught);
     setTimeout(() => retry(), 5000);
   });
-  return error ? html`<${Notice} tone="bad">${t("This page could not be drawn.")} ${String(error)}<//>` : children;
+  return error
+    ? html`<${Notice} tone="bad">${t("This page could not be drawn.")} ${String(error)}<//>`
+    : children;
 }
 
 function Console() {
   const resource = useResource("/site");
   const site = resource.data;
   const [version, main] = [useRef(), useRef()];
-  if (!site) return html`<${LostBanner} /><main><${Absent} resource=${resource} /></main>`;
+  if (!site)
+    return html`
+      <${LostBanner} />
+      <main><${Absent} resource=${resource} /></main>
+    `;
   version.current ??= site.version;
   if (site.version !== version.current) location.reload();
   setSiteZone(site.timezone);
@@ -33,21 +39,32 @@ function Console() {
   const { View } = PAGES.find(({ path }) => path === page) ?? PAGES[0];
   return html`
     <button class="skip" onClick=${() => main.current.focus()}>${t("Skip to the page")}</button>
-    <div class="top"><${Header} site=${site} /><${Banners} /></div>
+    <div class="top">
+      <${Header} site=${site} />
+      <${Banners} />
+    </div>
     <main ref=${main} tabindex="-1" class=${classes(!allCurrent() && "not-live")}>
       <${Guarded} key=${page}><${View} site=${site} query=${query} /><//>
     </main>
-    <${Dialog} />`;
+    <${Dialog} />
+  `;
 }
 
 function App() {
   const [, setDrawn] = useState(0);
   useLayoutEffect(() => onRedraw(() => setDrawn((count) => count + 1)), []);
   if (live.session && !live.session.user) return html`<${Login} />`;
-  if (!live.status) return html`<${LostBanner} /><main><p class="absent">${t("Loading…")}</p></main>`;
+  if (!live.status)
+    return html`
+      <${LostBanner} />
+      <main><p class="absent">${t("Loading…")}</p></main>
+    `;
   return html`<${Guarded}><${Console} /><//>`;
 }
 
 document.documentElement.lang = language;
-render(html`<${App} />`, document.body);
+render(
+  html`<${App} />`,
+  document.body,
+);
 connect();

@@ -9,7 +9,8 @@ const formats = new Map();
 export function number(value, digits = 0, { signed = false, useGrouping = true } = {}) {
   if (!Number.isFinite(value)) return NO_VALUE;
   const key = `${digits} ${useGrouping}`;
-  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat(locale, { minimumFractionDigits: digits, useGrouping }));
+  if (!formats.has(key))
+    formats.set(key, new Intl.NumberFormat(locale, { minimumFractionDigits: digits, useGrouping }));
   // toFixed rounds as the service's sentences do, where Intl may round a half the other way.
   const size = Number(Math.abs(value).toFixed(digits));
   return (size === 0 ? "" : value < 0 ? "−" : signed ? "+" : "") + formats.get(key).format(size);
@@ -22,12 +23,13 @@ function digitsFor(value, unit) {
   if (unit === "m") return 2;
   if (unit === "m3/s" || unit === "hm3") return size > 0 && size < 0.1 ? 3 : size < 10 ? 2 : size < 100 ? 1 : 0;
   if (unit === "MW") return size < 10 ? 2 : size < 1000 ? 1 : 0;
-  return size < 10 && !Number.isInteger(value) ? 1 : 0;
+  return size < (unit === "h" ? 24 : 10) && !value.toFixed(1).endsWith(".0") ? 1 : 0;
 }
 
 export function quantity(value, unit, options) {
   if (!Number.isFinite(value)) return NO_VALUE;
-  return `${number(value, digitsFor(value, unit), { useGrouping: unit !== "m", ...options })}\u00a0${unitSign(unit)}`.trim();
+  const figure = number(value, digitsFor(value, unit), { useGrouping: unit !== "m", ...options });
+  return `${figure}\u00a0${unitSign(unit)}`.trim();
 }
 
 export const metres = (value, options) => quantity(value, "m", options);
@@ -35,12 +37,16 @@ export const flow = (value) => quantity(value, "m3/s");
 export const power = (value) => quantity(value, "MW");
 export const energy = (value, options) => quantity(value, "MWh", options);
 export const volume = (value, options) => quantity(value, "hm3", options);
-export const percent = (share, digits = 0) => (Number.isFinite(share) ? `${number(100 * share, digits)}\u00a0%` : NO_VALUE);
+export const percent = (share, digits = 0) =>
+  Number.isFinite(share) ? `${number(100 * share, digits)}\u00a0%` : NO_VALUE;
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
 /** A point or a comma is the decimal mark. NaN for anything else, and for "1,234" in English, which could be either. */
 export function parseNumber(text) {
-  const bare = text.replace(/(?<=\d)\s(?=\d{3}(\D|$))/g, "").trim().replace("−", "-");
+  const bare = text
+    .replace(/(?<=\d)\s(?=\d{3}(\D|$))/g, "")
+    .trim()
+    .replace("−", "-");
   const ambiguous = language === "en" && /^-?[1-9]\d{0,2},\d{3}$/.test(bare);
   return !ambiguous && /^-?(\d+[.,]?\d*|[.,]\d+)$/.test(bare) ? Number(bare.replace(",", ".")) : NaN;
 }

@@ -1,6 +1,6 @@
 // What has been fetched from the service. Panels that show the same thing share one copy, so they cannot disagree.
 import { request, reservoirPath } from "./api.js";
-import { events, live } from "./live.js";
+import { events, live, now } from "./live.js";
 import { redraw, useLayoutEffect } from "./view.js";
 
 const RETRY_S = 5;
@@ -60,7 +60,10 @@ class Resource {
 }
 
 /** Fetched again on each of `topics`, every `everyS`, and when `stamp` changes. A null key fetches nothing. */
-export function useResource(key, { topics = [], everyS = 0, stamp, fetch = () => request(key, { timeoutS: PATIENCE_S }) } = {}) {
+export function useResource(
+  key,
+  { topics = [], everyS = 0, stamp, fetch = () => request(key, { timeoutS: PATIENCE_S }) } = {},
+) {
   if (key && !held.has(key)) held.set(key, new Resource(fetch, topics, everyS));
   const resource = held.get(key);
   useLayoutEffect(() => {
@@ -96,7 +99,8 @@ export const useOutlook = (name) => useResource(reservoirPath(name, "outlook"), 
 /** The status withdraws advice within a second, without waiting for a fetch. */
 export function useAdvice(name) {
   const { available, time, reason } = live.status.recommendations[name] ?? {};
+  const stamp = `${time} ${Math.floor(now() / 900)}`; // a plan's hours turn on a quarter hour, in every zone
   const topics = ["recommendation", "answer", "dispatch"];
-  const resource = useResource(reservoirPath(name, "recommendation"), { topics, everyS: 15, stamp: time });
+  const resource = useResource(reservoirPath(name, "recommendation"), { topics, everyS: 15, stamp });
   return available ? resource : { data: null, error: { status: 409, message: reason } };
 }

@@ -15,8 +15,8 @@ export function guideLevel(levels, time) {
   return before + ((levels[month] - before) * (wall - start)) / (end - start);
 }
 
+/** From a level for each day of a year of 365. */
 export function zoneTop({ top_m }, time) {
-  if (top_m.length === 12) return guideLevel(top_m, time);
   const day = wallTime(time).slice(5, 10).replace("02-29", "02-28");
   return top_m[(seconds(`2001-${day}`) - seconds("2001-01-01")) / DAY];
 }

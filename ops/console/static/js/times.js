@@ -44,7 +44,7 @@ export function wallTime(time) {
 }
 
 export const dayOf = (time) => wallTime(time).slice(0, 10);
-export const addDays = (day, count) => iso(seconds(day) + count * DAY).slice(0, 10);
+const addDays = (day, count) => iso(seconds(day) + count * DAY).slice(0, 10);
 const offset = (time) => seconds(`${wallTime(time)}Z`) - Math.floor(time);
 
 /** When the site's clocks show this. In the hour that comes twice it is the first; in the one skipped, an hour on. */
@@ -67,7 +67,11 @@ export function moment(time, now) {
 }
 
 export function duration(span) {
-  const steps = [[2 * DAY, DAY, t("d")], [2 * HOUR, HOUR, "h"], [120, 60, "min"]];
+  const steps = [
+    [2 * DAY, DAY, t("d")],
+    [2 * HOUR, HOUR, "h"],
+    [120, 60, "min"],
+  ];
   const [, size, unit] = steps.find(([from]) => span >= from) ?? [0, 1, "s"];
   return `${number(Math.max(span, 0) / size)}\u00a0${unit}`;
 }

@@ -1,6 +1,12 @@
 // Templates are Preact's, which sets every value as text: nothing here builds markup from a string.
 export {
-  html, render, useEffect, useErrorBoundary, useLayoutEffect, useRef, useState,
+  html,
+  render,
+  useEffect,
+  useErrorBoundary,
+  useLayoutEffect,
+  useRef,
+  useState,
 } from "../vendor/htm/standalone.module.js";
 
 const changes = new EventTarget();

@@ -4,7 +4,14 @@ import { language } from "./preferences.js";
 const translations = language === "fr" ? (await import("./french/index.js")).default : {};
 
 export const t = (english, values = {}) =>
-  (translations[english]?.replace(/ (?=[:;%»])/g, "\u00a0") ?? english).replace(/\{(\w+)\}/g, (_, name) => values[name]);
+  (translations[english]?.replace(/ (?=[:;%»])/g, "\u00a0") ?? english).replace(
+    /\{(\w+)\}/g,
+    (_, name) => values[name],
+  );
 
-/** A text that the service gives in both languages, such as `reason` and `reason_fr`. */
-export const said = (holder, key) => (language === "fr" && holder[`${key}_fr`]) || holder[key];
+/** A text or a list of texts that the service gives in both languages, such as `reason` and `reason_fr`. */
+export function said(holder, key) {
+  const given = (language === "fr" && holder[`${key}_fr`]) || holder[key];
+  const typeset = (text) => text.replaceAll("m3/s", "m³/s").replace(/(\d) (m|MW|h)\b/g, "$1\u00a0$2");
+  return Array.isArray(given) ? given.map(typeset) : typeset(given);
+}

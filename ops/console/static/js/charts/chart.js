@@ -11,10 +11,17 @@ const LEAST_SPAN = 0.1; // or a steady value's noise would fill the chart
 const DASHES = { dashed: [7, 5], dotted: [2, 4] };
 
 function valueRange({ series, bands = [], x, include = [], limits }, heightPx) {
-  const points = [...series.map((each) => each.drawn ?? each.points), ...bands.flatMap(({ low, high }) => [low, high])].flat();
-  const values = [...include, ...points.filter(([time, value]) => value !== null && time >= x[0] && time <= x[1]).map((point) => point[1])];
+  const points = [
+    ...series.map((each) => each.drawn ?? each.points),
+    ...bands.flatMap(({ low, high }) => [low, high]),
+  ].flat();
+  const values = [
+    ...include,
+    ...points.filter(([time, value]) => value !== null && time >= x[0] && time <= x[1]).map((point) => point[1]),
+  ];
   const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
-  const share = limits ? Math.min((1.6 * remPx()) / Math.max(heightPx - 5 * remPx(), 1), 0.3) : 0.08; // room for a label
+  const labelShare = Math.min((1.6 * remPx()) / Math.max(heightPx - 5 * remPx(), 1), 0.3);
+  const share = limits ? labelShare : 0.08;
   const pad = Math.max(share * (high - low), (LEAST_SPAN - (high - low)) / 2);
   return [low === 0 ? -pad / 5 : low - pad, high + pad];
 }
@@ -30,11 +37,20 @@ function plotOf(spec, element, point) {
   const { series, bands = [], unit, zoom } = spec;
   const scale = remPx() / 15;
   const edges = bands.flatMap(({ low, high }) => [high, low]);
-  const tables = [...edges, ...series.map((each) => each.drawn ?? each.points)]
-    .map((points) => [points.map(([time]) => time), points.map(([, value]) => value)]);
-  const axis = { stroke: colour("soft"), font: font(), ticks: { show: false }, grid: { stroke: colour("grid"), width: 1 } };
-  const valueTicks = (_, values, _axis, _space, step) =>
-    values.map((value) => `${number(value, Math.min((String(step).split(".")[1] ?? "").length, 3), { useGrouping: false })} ${unitSign(unit)}`);
+  const tables = [...edges, ...series.map((each) => each.drawn ?? each.points)].map((points) => [
+    points.map(([time]) => time),
+    points.map(([, value]) => value),
+  ]);
+  const axis = {
+    stroke: colour("soft"),
+    font: font(),
+    ticks: { show: false },
+    grid: { stroke: colour("grid"), width: 1 },
+  };
+  const valueTicks = (_, values, _axis, _space, step) => {
+    const digits = Math.min((String(step).split(".")[1] ?? "").length, 3);
+    return values.map((value) => `${number(value, digits, { useGrouping: false })} ${unitSign(unit)}`);
+  };
   const range = valueRange(spec, element.clientHeight);
   const ticks = timeTicks(spec.x, element.clientWidth / ((spec.tickLabel ? 55 : 85) * scale));
   const labels = ticks.map(({ time, label }) => spec.tickLabel?.(time) ?? label);
@@ -65,10 +81,12 @@ function plotOf(spec, element, point) {
     hooks: {
       drawAxes: [(plot) => paintBackdrop(plot, spec)],
       setCursor: [(plot) => point(plot.cursor.left >= 0 ? plot.posToVal(plot.cursor.left, "x") : null)],
-      setSelect: [(plot) => {
-        const { left, width } = plot.select;
-        if (width > 0) zoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
-      }],
+      setSelect: [
+        (plot) => {
+          const { left, width } = plot.select;
+          if (width > 0) zoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
+        },
+      ],
     },
   };
   return new uPlot(options, uPlot.join(tables), element);
@@ -84,17 +102,36 @@ function pointAt(points, time, stepped) {
 
 function Readout({ spec: { series, bands = [], unit, x, stamp = "dateTime" }, time }) {
   const found = series.map((each) => [each, pointAt(each.points, time, each.stepped)]).filter(([, point]) => point);
-  const spans = bands.filter(({ name }) => name).map((band) => [band, pointAt(band.low, time), pointAt(band.high, time)]);
+  const spans = bands
+    .filter(({ name }) => name)
+    .map((band) => [band, pointAt(band.low, time), pointAt(band.high, time)]);
   return html`
     <div class=${classes("readout", time > (x[0] + x[1]) / 2 && "left")}>
       <strong>${when(found[0]?.[1][0] ?? time, stamp)}</strong>
-      ${found.map(([{ name }, [, value]]) => html`<p>${name}<b>${quantity(value, unit)}</b></p>`)}
-      ${spans.filter(([, low]) => low).map(([{ name }, low, high]) => html`
-        <p>${name}<b>${quantity(low[1], unit)} – ${quantity(high[1], unit)}</b></p>`)}
-    </div>`;
+      ${found.map(([{ name }, [, value]]) => html`
+        <p>
+          ${name}
+          <b>${quantity(value, unit)}</b>
+        </p>
+      `)}
+      ${spans
+        .filter(([, low]) => low)
+        .map(([{ name }, low, high]) => html`
+          <p>
+            ${name}
+            <b>${quantity(low[1], unit)} – ${quantity(high[1], unit)}</b>
+          </p>
+        `)}
+    </div>
+  `;
 }
 
-const Key = ({ name, ink, style }) => html`<li><i class=${style} style=${{ color: `var(--${ink})` }} />${name}</li>`;
+const Key = ({ name, ink, style }) => html`
+  <li>
+    <i class=${style} style=${{ color: `var(--${ink})` }} />
+    ${name}
+  </li>
+`;
 
 /**
  * `build` gives the chart, and is called again only when one of `from` changes:
@@ -111,7 +148,13 @@ export function Chart({ label, build, from, size }) {
   useLayoutEffect(() => {
     const built = build();
     const plot = plotOf(built, element.current, setTime);
-    const observer = new ResizeObserver(([{ contentRect: { width, height } }]) => plot.setSize({ width, height }));
+    const observer = new ResizeObserver(
+      ([
+        {
+          contentRect: { width, height },
+        },
+      ]) => plot.setSize({ width, height }),
+    );
     observer.observe(element.current);
     setSpec(built);
     return () => {
@@ -127,8 +170,11 @@ export function Chart({ label, build, from, size }) {
       </div>
       <ul class="legend">
         ${spec?.series.map((each) => html`<${Key} ...${each} style=${each.filled ? "area" : each.style} />`)}
-        ${spec?.bands?.filter(({ name }) => name).map((band) => html`<${Key} ...${band} style="area" />`)}
+        ${spec?.bands
+          ?.filter(({ name }) => name)
+          .map((band) => html`<${Key} ...${band} style="area" />`)}
         ${spec?.gaps?.length > 0 && html`<${Key} name=${t("Data missing")} ink="soft" style="area striped" />`}
       </ul>
-    </figure>`;
+    </figure>
+  `;
 }

@@ -29,8 +29,15 @@ export function poolBackdrop(pool, x) {
   const lower = pool.zones.slice(0, -1);
   return {
     zones: [
-      ...lower.map((zone, at) => ({ name: zoneName(zone.name), edge: edge(zone), side: "below", shaded: at === 0 && lower.length > 1 })),
-      ...lower.slice(-1).map((zone) => ({ name: zoneName(pool.zones.at(-1).name), edge: edge(zone), side: "above", shaded: true })),
+      ...lower.map((zone, at) => ({
+        name: zoneName(zone.name),
+        edge: edge(zone),
+        side: "below",
+        shaded: at === 0 && lower.length > 1,
+      })),
+      ...lower
+        .slice(-1)
+        .map((zone) => ({ name: zoneName(pool.zones.at(-1).name), edge: edge(zone), side: "above", shaded: true })),
     ],
     limits: [
       { value: pool.spill_level_m, name: `${t("Spills at")} ${metres(pool.spill_level_m)}` },
@@ -75,24 +82,27 @@ function levelChart(pool, view, past, curves, outlook) {
 }
 
 function OutlookAge({ name, outlook }) {
-  const doubtful = outlook && (now() - seconds(outlook.time) > OLD_S || faultOf(`${name}.level`));
-  return doubtful ? html`
-    <${Notice}>${t("The outlook starts from the level of {time}, and may no longer hold.", { time: moment(outlook.time, now()) })}<//>` : null;
+  if (!outlook || (now() - seconds(outlook.time) < OLD_S && !faultOf(`${name}.level`))) return null;
+  const time = moment(outlook.time, now());
+  return html`<${Notice}>${t("The outlook starts from the level of {time}, and may no longer hold.", { time })}<//>`;
 }
 
-export function LevelChart({ site, name, view = "season", size }) {
+function LevelChart({ site, name, view }) {
   const [curves, outlook] = [useCurves(name), useOutlook(name)];
   const fetch = () => fetchTrace(`${name}.level`, now() - VIEWS[view].back * DAY, now());
   const past = useResource(`level of ${name} for ${view}`, { topics: ["reading"], everyS: 120, fetch });
   const from = [past.data, curves.data, outlook.data];
   const build = () => levelChart(site.reservoirs[name], VIEWS[view], ...from);
   return html`
-    ${from.some(Boolean)
-      ? html`<${Chart} label=${t("Level and outlook")} build=${build} from=${[view, ...from]} size=${size} />`
-      : html`<${Absent} resource=${past} />`}
+    ${
+      from.some(Boolean)
+        ? html`<${Chart} label=${t("Level and outlook")} build=${build} from=${[view, ...from]} />`
+        : html`<${Absent} resource=${past} />`
+    }
     ${past.error && from.some(Boolean) && html`<${Absent} resource=${past} title=${t("No history of the level")} />`}
     ${outlook.error && html`<p class="absent">${t("No outlook yet")}</p>`}
-    <${OutlookAge} name=${name} outlook=${outlook.data} />`;
+    <${OutlookAge} name=${name} outlook=${outlook.data} />
+  `;
 }
 
 export function LevelChartPanel({ site, name, first = "season" }) {
@@ -102,5 +112,6 @@ export function LevelChartPanel({ site, name, first = "season" }) {
   return html`
     <${Panel} name="level-chart" title=${t("Level and outlook")} tools=${tools}>
       <${LevelChart} site=${site} name=${name} view=${view} />
-    <//>`;
+    <//>
+  `;
 }

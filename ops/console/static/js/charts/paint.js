@@ -5,7 +5,8 @@ const STRIPE_PX = 7;
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 export const remPx = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
-export const font = (scale = 1) => `${Math.round(0.8 * remPx() * scale)}px ${getComputedStyle(document.body).fontFamily}`;
+export const font = (scale = 1) =>
+  `${Math.round(0.8 * remPx() * scale)}px ${getComputedStyle(document.body).fontFamily}`;
 
 function stripes({ ctx, bbox }, left, right) {
   ctx.save();
@@ -61,7 +62,13 @@ export function paintBackdrop(plot, { zones = [], gaps = [], limits = [], now })
   ctx.setLineDash([2 * devicePixelRatio, 3 * devicePixelRatio]);
   for (const { value, name, side } of limits) {
     line(bbox.left, y(value), right, y(value));
-    label(name, right - pad, y(value) + (side === "below" ? pad : -pad / 2), "right", side === "below" ? "top" : "bottom");
+    label(
+      name,
+      right - pad,
+      y(value) + (side === "below" ? pad : -pad / 2),
+      "right",
+      side === "below" ? "top" : "bottom",
+    );
   }
   if (now && x(now) > bbox.left + pad) {
     line(x(now), bbox.top, x(now), bottom);

@@ -8,16 +8,26 @@ import { t } from "../words.js";
 const SHADES = { run_of_river: 3, storage: 3, import: 2, thermal: 2 };
 
 export const endOfHour = (hour) => seconds(hour.time) + HOUR * hour.duration_h;
-const frame = ({ hours }, unit) => ({ x: [seconds(hours[0].time), endOfHour(hours.at(-1))], unit, stamp: "dayTime", now: now() });
+const frame = ({ hours }, unit) => ({
+  x: [seconds(hours[0].time), endOfHour(hours.at(-1))],
+  unit,
+  stamp: "dayTime",
+  now: now(),
+});
 
 function steps({ hours }, valueOf) {
-  return [...hours.map((hour) => [seconds(hour.time), valueOf(hour)]), [endOfHour(hours.at(-1)), valueOf(hours.at(-1))]];
+  return [
+    ...hours.map((hour) => [seconds(hour.time), valueOf(hour)]),
+    [endOfHour(hours.at(-1)), valueOf(hours.at(-1))],
+  ];
 }
 
 export function supplyChart(plan) {
   const layers = Object.entries(SHADES).flatMap(([kind, shades]) =>
-    Object.keys(plan.sources).filter((name) => plan.sources[name].kind === kind).map((name, at) => (
-      { name, ink: `${kind}-${at % shades}`, of: (hour) => hour.sources[name] })));
+    Object.keys(plan.sources)
+      .filter((name) => plan.sources[name].kind === kind)
+      .map((name, at) => ({ name, ink: `${kind}-${at % shades}`, of: (hour) => hour.sources[name] })),
+  );
   if (plan.unserved_mwh > 0) layers.push({ name: t("Unserved"), ink: "high", of: (hour) => hour.unserved_mw });
   const stack = layers.map(({ name, ink, of }, at) => ({
     name,
@@ -29,7 +39,11 @@ export function supplyChart(plan) {
   }));
   const load = { name: t("Load"), ink: "ink", stepped: true, points: steps(plan, (hour) => hour.load_mw) };
   // The tallest is drawn first, and each lower one over it.
-  return { ...frame(plan, "MW"), include: [0], series: [...stack.reverse(), ...(plan.objective === "cost" ? [load] : [])] };
+  return {
+    ...frame(plan, "MW"),
+    include: [0],
+    series: [...stack.reverse(), ...(plan.objective === "cost" ? [load] : [])],
+  };
 }
 
 export const reserveChart = (plan) => ({
@@ -37,14 +51,28 @@ export const reserveChart = (plan) => ({
   include: [0],
   series: [
     { name: t("Reserve"), ink: "water", stepped: true, points: steps(plan, (hour) => hour.reserve_mw) },
-    { name: t("Required"), ink: "ink", style: "dashed", width: 1.5, stepped: true, points: steps(plan, (hour) => hour.reserve_required_mw) },
+    {
+      name: t("Required"),
+      ink: "ink",
+      style: "dashed",
+      width: 1.5,
+      stepped: true,
+      points: steps(plan, (hour) => hour.reserve_required_mw),
+    },
   ],
 });
 
 export const costChart = (plan) => ({
   ...frame(plan, plan.currency),
   include: [0],
-  series: [{ name: t("Cost of one more MWh"), ink: "water", stepped: true, points: steps(plan, (hour) => hour.marginal_cost_per_mwh) }],
+  series: [
+    {
+      name: t("Cost of one more MWh"),
+      ink: "water",
+      stepped: true,
+      points: steps(plan, (hour) => hour.marginal_cost_per_mwh),
+    },
+  ],
 });
 
 export function planLevelChart(plan, name) {
@@ -54,7 +82,13 @@ export function planLevelChart(plan, name) {
     ...frame(plan, "m"),
     series: [
       { name: t("Level"), ink: "water", points: [[seconds(plan.hours[0].time), start_level_m], ...levels] },
-      { name: t("Target at the end"), ink: "ink", style: "dashed", width: 1.5, points: steps(plan, () => target_level_m) },
+      {
+        name: t("Target at the end"),
+        ink: "ink",
+        style: "dashed",
+        width: 1.5,
+        points: steps(plan, () => target_level_m),
+      },
     ],
   };
 }

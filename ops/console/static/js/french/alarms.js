@@ -46,6 +46,7 @@ export default {
   "Active alarms: {count}": "Alarmes actives : {count}",
   "Not all checked": "Contrôle incomplet",
   "Silenced: {count}": "Masquées : {count}",
+  "No readings": "Aucun relevé",
   "All clear": "Rien à signaler",
   "Checking…": "Contrôle en cours…",
   "Raised": "Apparue",

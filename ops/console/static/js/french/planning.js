@@ -19,7 +19,7 @@ export default {
   "Each year, over {years} years of record": "Par an, sur {years} ans d'historique",
   "Put version {version} in force": "Mettre en vigueur la version {version}",
   "The advice and the alarms will follow it at once. The present curve is kept, and you can go back to it.":
-    "La recommandation et les alarmes la suivront aussitôt. La courbe actuelle est conservée et vous pourrez y revenir.",
+    "La recommandation et les alarmes la suivront aussitôt. La courbe actuelle est conservée pour pouvoir y revenir.",
   "Put in force on {time} by {user}": "Mise en vigueur le {time} par {user}",
   "Proposed on {time}": "Proposée le {time}",
   "Only an engineer can put it in force.": "Seul un ingénieur peut la mettre en vigueur.",

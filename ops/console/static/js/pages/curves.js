@@ -37,45 +37,64 @@ function curveChart(pool, inForce, other) {
       { name: t("In force"), ink: "ink", style: "dashed", points: line(inForce.guide_curve_m) },
       other && { name: t("Version {version}", other), ink: "series-1", width: 2.5, points: line(other.guide_curve_m) },
     ].filter(Boolean),
-    bands: dry_m && wet_m ? [{ name: t("Dry to wet years"), ink: "fan-other", low: edge(Math.min), high: edge(Math.max) }] : [],
+    bands:
+      dry_m && wet_m
+        ? [{ name: t("Dry to wet years"), ink: "fan-other", low: edge(Math.min), high: edge(Math.max) }]
+        : [],
   };
 }
 
 function Earnings({ curve: { earnings, gain }, compared }) {
   if (!earnings) return html`<p class="absent">${t("What it would have earned is not worked out yet.")}</p>`;
   const rows = EARNINGS.map(([key, label, write]) =>
-    (compared && gain ? [label, write(gain[key], { signed: true }), t("{total} in all", { total: write(earnings[key]) })] : [label, write(earnings[key])]));
+    compared && gain
+      ? [label, write(gain[key], { signed: true }), t("{total} in all", { total: write(earnings[key]) })]
+      : [label, write(earnings[key])],
+  );
   const years = { years: number(earnings.years) };
   return html`
     <small>
-      ${compared ? t("Each year, against the curve in force, over {years} years of record", years) : t("Each year, over {years} years of record", years)}
+      ${compared
+        ? t("Each year, against the curve in force, over {years} years of record", years)
+        : t("Each year, over {years} years of record", years)}
     </small>
-    <${Facts} rows=${rows} />`;
+    <${Facts} rows=${rows} />
+  `;
 }
 
 function Version({ name, curve, title, verb, compare }) {
-  const approve = () => ask({
-    title: t("Put version {version} in force", curve),
-    verb,
-    about: t("The advice and the alarms will follow it at once. The present curve is kept, and you can go back to it."),
-    fields: [{ name: "note", label: t("Note"), type: "lines" }],
-    submit: (body) => post(reservoirPath(name, `guide-curve/${curve.version}/approve`), body),
-  });
+  const approve = () =>
+    ask({
+      title: t("Put version {version} in force", curve),
+      verb,
+      about: t(
+        "The advice and the alarms will follow it at once. The present curve is kept, and you can go back to it.",
+      ),
+      fields: [{ name: "note", label: t("Note"), type: "lines" }],
+      submit: (body) => post(reservoirPath(name, `guide-curve/${curve.version}/approve`), body),
+    });
   return html`
-    <${Panel} name="version" title=${title} tools=${html`<small>${t("Version {version}", curve)}, ${SOURCES[curve.source]}</small>`}>
+    <${Panel}
+      name="version"
+      title=${title}
+      tools=${html`<small>${t("Version {version}", curve)}, ${SOURCES[curve.source]}</small>`}
+    >
       <${Earnings} curve=${curve} compared=${Boolean(verb)} />
       <${Warnings} list=${curve.details.unmet ?? []} />
       <div class="buttons">
         <span class="state">
-          ${curve.adopted
-            ? t("Put in force on {time} by {user}", { time: when(curve.adopted, "dateTime"), user: curve.adopted_by })
-            : t("Proposed on {time}", { time: when(curve.created, "dateTime") })}
+          ${
+            curve.adopted
+              ? t("Put in force on {time} by {user}", { time: when(curve.adopted, "dateTime"), user: curve.adopted_by })
+              : t("Proposed on {time}", { time: when(curve.created, "dateTime") })
+          }
           ${verb && !holds("engineer") && ` · ${t("Only an engineer can put it in force.")}`}
         </span>
         ${compare && html`<button onClick=${compare}>${t("Compare")}</button>`}
         ${verb && html`<${Action} role="engineer" run=${approve}>${verb}…<//>`}
       </div>
-    <//>`;
+    <//>
+  `;
 }
 
 function View({ site, name }) {
@@ -86,34 +105,56 @@ function View({ site, name }) {
   const others = [...proposals, ...earlier];
   const other = others.find(({ version }) => version === chosen) ?? others[0];
   const version = (title, verb) => (curve) => html`
-    <${Version} key=${curve.version} name=${name} curve=${curve} title=${title} verb=${verb}
-      compare=${verb && curve !== other && (() => choose(curve.version))} />`;
+    <${Version}
+      key=${curve.version}
+      name=${name}
+      curve=${curve}
+      title=${title}
+      verb=${verb}
+      compare=${verb && curve !== other && (() => choose(curve.version))}
+    />
+  `;
   const rows = [
     [t("In force"), (month) => metres(in_force.guide_curve_m[month])],
     other && [t("Version {version}", other), (month) => metres(other.guide_curve_m[month])],
-    other && [t("Difference"), (month) => metres(other.guide_curve_m[month] - in_force.guide_curve_m[month], { signed: true })],
+    other && [
+      t("Difference"),
+      (month) => metres(other.guide_curve_m[month] - in_force.guide_curve_m[month], { signed: true }),
+    ],
   ];
   const settled = live.status.jobs.optimiser?.state === "ok";
   return html`
     <div class="split">
       <${Panel} title=${t("Guide curves")}>
-        <${Chart} label=${t("Guide curves")} size="tall" from=${[resource.data, other]}
-          build=${() => curveChart(site.reservoirs[name], in_force, other)} />
+        <${Chart}
+          label=${t("Guide curves")}
+          size="tall"
+          from=${[resource.data, other]}
+          build=${() => curveChart(site.reservoirs[name], in_force, other)}
+        />
       <//>
       <div class="stack">
         ${version(t("In force"))(in_force)}
         ${proposals.map(version(t("Proposal"), t("Approve")))}
         ${!proposals.length && html`
-          <p class="absent">${settled ? t("The optimiser proposes no change.") : t("The optimiser has not given a proposal yet.")}</p>`}
+          <p class="absent">
+            ${settled ? t("The optimiser proposes no change.") : t("The optimiser has not given a proposal yet.")}
+          </p>
+        `}
         ${earlier.map(version(t("Earlier curve"), t("Go back to it")))}
       </div>
     </div>
     <${Panel} title=${t("Level at each month's end")}>
-      <${Table} label=${t("Level at each month's end")} rows=${rows.filter(Boolean)} columns=${[
-        [t("Curve"), ([label]) => label, "tight"],
-        ...in_force.guide_curve_m.map((_, month) => [monthName(month), ([, at]) => at(month), "figure"]),
-      ]} />
-    <//>`;
+      <${Table}
+        label=${t("Level at each month's end")}
+        rows=${rows.filter(Boolean)}
+        columns=${[
+          [t("Curve"), ([label]) => label, "tight"],
+          ...in_force.guide_curve_m.map((_, month) => [monthName(month), ([, at]) => at(month), "figure"]),
+        ]}
+      />
+    <//>
+  `;
 }
 
 export const CurvesPage = (props) => html`<${PerReservoir} ...${props} page="curves" View=${View} />`;

@@ -6,7 +6,7 @@ import { now } from "../live.js";
 import { energy, metres, number, percent, power, quantity, sum, volume } from "../numbers.js";
 import { ask } from "../parts/dialog.js";
 import { Action } from "../parts/form.js";
-import { Absent, English, Facts, Notice, Panel, Table, Warnings } from "../parts/panel.js";
+import { Absent, English, Facts, Notice, Panel, Table, Warnings, pair } from "../parts/panel.js";
 import { presentHour } from "../parts/units.js";
 import { usePlan, useResource } from "../resources.js";
 import { HOUR, dayOf, iso, moment, seconds, wallTime, when } from "../times.js";
@@ -26,29 +26,49 @@ const LIMITS = {
   minimum_load: t("under its minimum load"),
   cost: t("costs more than the load is worth"),
 };
+const KEY = html`<small>· ${t("Stopped")}</small><small>× ${t("Unavailable")}</small>`;
 const NOTHING_MW = 0.005;
 
 function Forecast() {
   const path = "/dispatch/forecast";
   const forecast = useResource(path, { topics: ["log"], everyS: 300 }).data?.forecast;
-  const enter = () => ask({
-    title: t("Load forecast"),
-    verb: t("Save"),
-    about: t("It takes the place of the site's usual load in its hours. A new plan follows at once."),
-    fields: [
-      { name: "start", label: t("First hour"), type: "time", value: `${wallTime(now() + HOUR).slice(0, 13)}:00`, required: true },
-      { name: "loads", label: t("Load in each hour (MW)"), type: "numbers", min: 0, required: true, hint: t("Separate them with spaces or new lines.") },
-      { name: "note", label: t("Note"), type: "lines" },
-    ],
-    submit: ({ start, loads, note }) => {
-      const hours = loads.map((load_mw, at) => ({ time: iso(seconds(start) + at * HOUR), load_mw }));
-      return request(path, { method: "PUT", body: { hours, note } });
-    },
-  });
+  const enter = () =>
+    ask({
+      title: t("Load forecast"),
+      verb: t("Save"),
+      about: t("It takes the place of the site's usual load in its hours. A new plan follows at once."),
+      fields: [
+        {
+          name: "start",
+          label: t("First hour"),
+          type: "time",
+          value: `${wallTime(now() + HOUR).slice(0, 13)}:00`,
+          required: true,
+        },
+        {
+          name: "loads",
+          label: t("Load in each hour (MW)"),
+          type: "numbers",
+          min: 0,
+          required: true,
+          hint: t("Separate them with spaces or new lines."),
+        },
+        { name: "note", label: t("Note"), type: "lines" },
+      ],
+      submit: ({ start, loads, note }) => {
+        const hours = loads.map((load_mw, at) => ({ time: iso(seconds(start) + at * HOUR), load_mw }));
+        return request(path, { method: "PUT", body: { hours, note } });
+      },
+    });
   return html`
-    ${forecast && html`<small>${t("With {user}'s forecast of {time}", { user: forecast.user, time: moment(forecast.time, now()) })}</small>`}
+    ${forecast && html`
+      <small>
+        ${t("With {user}'s forecast of {time}", { user: forecast.user, time: moment(forecast.time, now()) })}
+      </small>
+    `}
     <${Action} run=${enter}>${t("Enter a forecast")}…<//>
-    ${forecast && html`<${Action} run=${() => request(path, { method: "DELETE" })}>${t("Withdraw")}<//>`}`;
+    ${forecast && html`<${Action} run=${() => request(path, { method: "DELETE" })}>${t("Withdraw")}<//>`}
+  `;
 }
 
 function Summary({ plan }) {
@@ -57,73 +77,128 @@ function Summary({ plan }) {
   const imports = Object.values(plan.sources).filter(({ kind }) => kind === "import");
   const short = plan.hours.filter((hour) => hour.reserve_mw < hour.reserve_required_mw - NOTHING_MW).length;
   return html`
-    <${Facts} name="large" rows=${[
-      plan.objective === "cost" ? [t("Cost"), money(plan.cost), until] : [t("Net revenue"), money(-plan.cost), until],
-      [t("Saving"), money(plan.saving), t("against the same water run flat")],
-      [t("Unserved"), energy(plan.unserved_mwh)],
-      imports.length > 0 && [t("Imports"), energy(sum(imports.map((source) => source.energy_mwh)))],
-      [t("Worked out"), moment(plan.time, now()), plan.gap !== null && t("within {gap} of the best", { gap: percent(plan.gap, 2) })],
-    ]} />
+    <${Facts}
+      name="large"
+      rows=${[
+        plan.objective === "cost" ? [t("Cost"), money(plan.cost), until] : [t("Net revenue"), money(-plan.cost), until],
+        [t("Saving"), money(plan.saving), t("against the same water run flat")],
+        [t("Unserved"), energy(plan.unserved_mwh)],
+        imports.length > 0 && [t("Imports"), energy(sum(imports.map((source) => source.energy_mwh)))],
+        [
+          t("Worked out"),
+          moment(plan.time, now()),
+          plan.gap !== null && t("within {gap} of the best", { gap: percent(plan.gap, 2) }),
+        ],
+      ]}
+    />
     ${plan.timed_out && html`<${Notice}>${t("The solver ran out of time. This is the best plan that it found.")}<//>`}
     ${short > 0 && html`<${Notice}>${t("Hours short of reserve: {count}", { count: short })}<//>`}
-    <${Warnings} list=${plan.warnings} />`;
+    <${Warnings} list=${plan.warnings} />
+  `;
 }
 
 function Unserved({ plan }) {
   const hours = plan.hours.filter((hour) => hour.unserved_mw > NOTHING_MW);
-  const why = ({ limits }) => Object.entries(limits).map(([name, code]) => `${name} (${LIMITS[code] ?? code})`).join(", ");
-  return hours.length > 0 && html`
-    <${Notice} tone="bad">
-      <strong>${t("Load that cannot be met")}</strong>
-      <${Table} label=${t("Load that cannot be met")} rows=${hours} columns=${[
-        [t("Hour"), (hour) => when(hour.time), "tight"],
-        [t("Unserved"), (hour) => power(hour.unserved_mw), "figure"],
-        [t("Why"), why, "text"],
-      ]} />
-    <//>`;
+  const why = ({ limits }) =>
+    Object.entries(limits)
+      .map(([name, code]) => `${name} (${LIMITS[code] ?? code})`)
+      .join(", ");
+  return (
+    hours.length > 0 &&
+    html`
+      <${Notice} tone="bad">
+        <strong>${t("Load that cannot be met")}</strong>
+        <${Table}
+          label=${t("Load that cannot be met")}
+          rows=${hours}
+          columns=${[
+            [t("Hour"), (hour) => when(hour.time), "tight"],
+            [t("Unserved"), (hour) => power(hour.unserved_mw), "figure"],
+            [t("Why"), why, "text"],
+          ]}
+        />
+      <//>
+    `
+  );
 }
 
 function Schedule({ plan }) {
   const present = presentHour(plan);
-  const days = [...new Set(plan.hours.map((hour) => dayOf(hour.time)))].map((day) => plan.hours.filter((hour) => dayOf(hour.time) === day));
+  const days = [...new Set(plan.hours.map((hour) => dayOf(hour.time)))].map((day) =>
+    plan.hours.filter((hour) => dayOf(hour.time) === day),
+  );
   const cell = (state, most, hour) => html`
-    <td class=${classes(hour === present && "present", state.running && "on")} style=${{ "--share": state.power_mw / most }}
-      title=${state.available ? power(state.power_mw) : t("Unavailable")}>
+    <td
+      class=${classes(hour === present && "present", state.running && "on")}
+      style=${{ "--share": state.power_mw / most }}
+      title=${state.available ? power(state.power_mw) : t("Unavailable")}
+    >
       ${state.running ? number(state.power_mw, state.power_mw < 100 ? 1 : 0) : state.available ? "·" : "×"}
-    </td>`;
+    </td>
+  `;
   return html`
     <div class="scrolls" tabindex="0" role="group" aria-label=${t("Schedule")}>
       <table class="schedule">
         <thead>
-          <tr><td />${days.map((hours) => html`<th colspan=${hours.length} class="day">${when(hours[0].time, "weekday")}</th>`)}</tr>
+          <tr>
+            <td />
+            ${days.map((hours) => html`<th colspan=${hours.length} class="day">${when(hours[0].time, "weekday")}</th>`)}
+          </tr>
           <tr>
             <th scope="row">MW</th>
-            ${plan.hours.map((hour) => html`<th scope="col" class=${classes(hour === present && "present")}>${wallTime(hour.time).slice(11, 13)}</th>`)}
+            ${plan.hours.map((hour) => html`
+              <th scope="col" class=${classes(hour === present && "present")}>
+                ${wallTime(hour.time).slice(11, 13)}
+              </th>
+            `)}
           </tr>
         </thead>
         <tbody>
           ${Object.keys(plan.hours[0].units).map((name) => {
             const most = Math.max(...plan.hours.map((hour) => hour.units[name].power_mw), NOTHING_MW);
-            return html`<tr><th scope="row">${name}</th>${plan.hours.map((hour) => cell(hour.units[name], most, hour))}</tr>`;
+            return html`
+              <tr>
+                <th scope="row">${name}</th>
+                ${plan.hours.map((hour) => cell(hour.units[name], most, hour))}
+              </tr>
+            `;
           })}
         </tbody>
       </table>
-    </div>`;
+    </div>
+  `;
 }
 
 function Totals({ plan }) {
   const hour = presentHour(plan);
   return html`
-    <${Table} label=${t("Sources")} rows=${Object.entries(plan.sources)} columns=${[
-      [t("Source"), ([name, { kind }]) => html`${name} <small>${KINDS[kind]}</small>`],
-      [t("This hour"), ([name]) => power(hour?.sources[name]), "figure"],
-      [t("Energy"), ([, source]) => energy(source.energy_mwh), "figure"],
-    ]} />
-    <${Table} label=${t("Reservoir")} rows=${Object.entries(plan.reservoirs)} columns=${[
-      [t("Reservoir"), ([name]) => name],
-      [t("Level at the end"), ([, pool]) => html`<div class="pair">${metres(pool.end_level_m)}<small>${t("target")} ${metres(pool.target_level_m)}</small></div>`, "figure"],
-      [t("Release"), ([, pool]) => html`<div class="pair">${volume(pool.release_mcm)}<small>${t("budget")} ${volume(pool.budget_mcm)}</small></div>`, "figure"],
-    ]} />`;
+    <${Table}
+      label=${t("Sources")}
+      rows=${Object.entries(plan.sources)}
+      columns=${[
+        [t("Source"), ([name, { kind }]) => html`${name} <small>${KINDS[kind]}</small>`],
+        [t("This hour"), ([name]) => power(hour?.sources[name]), "figure"],
+        [t("Energy"), ([, source]) => energy(source.energy_mwh), "figure"],
+      ]}
+    />
+    <${Table}
+      label=${t("Reservoir")}
+      rows=${Object.entries(plan.reservoirs)}
+      columns=${[
+        [t("Reservoir"), ([name]) => name],
+        [
+          t("Level at the end"),
+          ([, pool]) => pair(metres(pool.end_level_m), `${t("target")} ${metres(pool.target_level_m)}`),
+          "figure",
+        ],
+        [
+          t("Release"),
+          ([, pool]) => pair(volume(pool.release_mcm), `${t("budget")} ${volume(pool.budget_mcm)}`),
+          "figure",
+        ],
+      ]}
+    />
+  `;
 }
 
 export function DispatchPage({ site }) {
@@ -131,22 +206,41 @@ export function DispatchPage({ site }) {
   const plan = resource.data;
   if (!site.has_grid) return html`<p class="absent">${t("This site has no grid to plan for.")}</p>`;
   const chart = (title, build, size) => html`
-    <${Panel} title=${title}><${Chart} label=${title} from=${[plan]} build=${() => build(plan)} size=${size} /><//>`;
-  const tools = html`<${Forecast} />${plan && html`<a class="button" href=${address("/dispatch.csv")} download>${t("Download CSV")}</a>`}`;
+    <${Panel} title=${title}><${Chart} label=${title} from=${[plan]} build=${() => build(plan)} size=${size} /><//>
+  `;
+  const tools = html`
+    <${Forecast} />
+    ${plan && html`<a class="button" href=${address("/dispatch.csv")} download>${t("Download CSV")}</a>`}
+  `;
   return html`
     <${Panel} name="plan" title=${t("Dispatch plan")} tools=${tools}>
-      ${plan ? html`<${Summary} plan=${plan} /><${Unserved} plan=${plan} />` : html`<${Absent} resource=${resource} title=${t("No plan")} />`}
+      ${
+        plan
+          ? html`
+              <${Summary} plan=${plan} />
+              <${Unserved} plan=${plan} />
+            `
+          : html`<${Absent} resource=${resource} title=${t("No plan")} />`
+      }
     <//>
     ${plan && html`
       <div class="split stretch">
         ${chart(t("Generation against load"), supplyChart)}
         <${Panel} title=${t("Sources")}><${Totals} plan=${plan} /><//>
       </div>
-      <${Panel} title=${t("Schedule")} tools=${html`<small>· ${t("Stopped")} \u2003× ${t("Unavailable")}</small>`}><${Schedule} plan=${plan} /><//>
+      <${Panel} title=${t("Schedule")} tools=${KEY}>
+        <${Schedule} plan=${plan} />
+      <//>
       <div class="row">
         ${chart(t("Reserve"), reserveChart, "small")}
         ${chart(t("Marginal cost"), costChart, "small")}
-        ${Object.keys(plan.reservoirs).map((name) => chart(`${t("Level")} · ${name}`, () => planLevelChart(plan, name), "small"))}
+        ${Object.keys(plan.reservoirs).map((name) =>
+          chart(`${t("Level")} · ${name}`, () => planLevelChart(plan, name), "small"),
+        )}
       </div>
-      ${plan.assumed && html`<p class="absent"><strong>${t("Assumed:")}</strong> <${English}>${plan.assumed}<//></p>`}`}`;
+      ${plan.assumed && html`
+        <p class="absent"><strong>${t("Assumed:")}</strong> <${English}>${plan.assumed}<//></p>
+      `}
+    `}
+  `;
 }

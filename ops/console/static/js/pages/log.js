@@ -12,21 +12,32 @@ import { moment } from "../times.js";
 import { html } from "../view.js";
 import { t } from "../words.js";
 
-const advised = ({ subject, details }) => t("{name}: {flow} advised", { name: subject, flow: flow(details.advised.release_m3s) });
+const advised = ({ subject, details }) =>
+  t("{name}: {flow} advised", { name: subject, flow: flow(details.advised.release_m3s) });
 const alarm = ({ subject, details }) => alarmName({ kind: details.alarm_kind, subject });
 const forecast = (values, text) => (values.length ? text : t("withdrawn"));
 
 /** Each kind's name, and what it was about. */
 const KINDS = {
   note: [t("Note")],
-  reading: [t("Reading"), ({ subject, details: { value, unit, time } }) =>
-    `${signalName(subject)} = ${signalValue(subject, value, unit)} (${moment(time, now())})`],
+  reading: [
+    t("Reading"),
+    ({ subject, details: { value, unit, time } }) =>
+      `${signalName(subject)} = ${signalValue(subject, value, unit)} (${moment(time, now())})`,
+  ],
   accept: [t("Advice accepted"), advised],
-  override: [t("Advice overridden"), (entry) =>
-    [advised(entry), instead(entry.details) && t("{figures} instead", { figures: instead(entry.details) })].filter(Boolean).join(", ")],
+  override: [
+    t("Advice overridden"),
+    (entry) =>
+      [advised(entry), instead(entry.details) && t("{figures} instead", { figures: instead(entry.details) })]
+        .filter(Boolean)
+        .join(", "),
+  ],
   approve: [t("Curve put in force"), ({ subject, details }) => `${subject} · ${t("Version {version}", details)}`],
-  forecast: [t("Inflow forecast"), ({ subject, details: { inflow_m3s } }) =>
-    `${subject} · ${forecast(inflow_m3s, `${inflow_m3s.length} ${t("d")}`)}`],
+  forecast: [
+    t("Inflow forecast"),
+    ({ subject, details: { inflow_m3s } }) => `${subject} · ${forecast(inflow_m3s, `${inflow_m3s.length} ${t("d")}`)}`,
+  ],
   load_forecast: [t("Load forecast"), ({ details: { hours } }) => forecast(hours, `${hours.length} h`)],
   acknowledge: [t("Alarm acknowledged"), alarm],
   shelve: [t("Alarm shelved"), alarm],
@@ -46,21 +57,46 @@ const FILTERS = [
 const COLUMNS = [
   [t("Time"), ({ time }) => moment(time, now()), "tight"],
   [t("Who"), ({ user }) => user, "tight"],
-  [t("What"), ({ kind }) => html`<strong>${KINDS[kind]?.[0] ?? kind}</strong>`, "tight"],
-  [t("Details"), (entry) => html`
-    <span class="faint">${KINDS[entry.kind]?.[1]?.(entry) ?? entry.subject}</span><p class="note">${entry.note}</p>`, "text"],
+  [
+    t("What"),
+    ({ kind }) => html`<strong>${KINDS[kind]?.[0] ?? kind}</strong>`,
+    "tight",
+  ],
+  [
+    t("Details"),
+    (entry) => html`
+      <span class="faint">${KINDS[entry.kind]?.[1]?.(entry) ?? entry.subject}</span>
+      <p class="note">${entry.note}</p>
+    `,
+    "text",
+  ],
 ];
 
 export function LogPage({ site }) {
   const names = Object.keys(site.reservoirs);
   const fields = [
     { name: "note", label: t("Note for the log"), type: "lines", required: true },
-    names.length > 1 && { name: "reservoir", label: t("About"), options: [["", t("The whole site")], ...names.map((name) => [name, name])] },
+    names.length > 1 && {
+      name: "reservoir",
+      label: t("About"),
+      options: [["", t("The whole site")], ...names.map((name) => [name, name])],
+    },
   ];
   return html`
     ${holds("operator") && html`
-      <${Panel} title=${t("New entry")} tools=${html`<${Action} run=${() => askForReading(site)}>${t("Enter a reading")}…<//>`}>
-        <${Form} name="inline note-form" fields=${fields} verb=${t("Add the note")} clears submit=${(values) => post("/log", values)} />
-      <//>`}
-    <${Journal} title=${t("Shift log")} path="/log" list="entries" topic="log" kinds=${FILTERS} columns=${COLUMNS} />`;
+      <${Panel}
+        title=${t("New entry")}
+        tools=${html`<${Action} run=${() => askForReading(site)}>${t("Enter a reading")}…<//>`}
+      >
+        <${Form}
+          name="inline note-form"
+          fields=${fields}
+          verb=${t("Add the note")}
+          clears
+          submit=${(values) => post("/log", values)}
+        />
+      <//>
+    `}
+    <${Journal} title=${t("Shift log")} path="/log" list="entries" topic="log" kinds=${FILTERS} columns=${COLUMNS} />
+  `;
 }

@@ -28,9 +28,13 @@ export function Login() {
   return html`
     <main class="login">
       <section class="panel">
-        <h1><img src="/console/icon.svg" alt="" />Headrace</h1>
+        <h1>
+          <img src="/console/icon.svg" alt="" />
+          Headrace
+        </h1>
         <${Form} fields=${FIELDS} verb=${t("Log in")} submit=${logIn} />
       </section>
       <div class="buttons"><${Appearance} /></div>
-    </main>`;
+    </main>
+  `;
 }

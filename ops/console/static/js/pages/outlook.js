@@ -23,44 +23,78 @@ const LOOK_ON_DAYS = 90;
 
 function Forecast({ name, forecast }) {
   const path = reservoirPath(name, "forecast");
-  const enter = () => ask({
-    title: t("Inflow forecast"),
-    verb: t("Save"),
-    about: t("Daily means from the reservoir's own catchment. They take the place of the record on their days."),
-    fields: [
-      { name: "start", label: t("First day"), type: "date", value: dayOf(now()), required: true },
-      { name: "inflow_m3s", label: t("Inflows (m³/s)"), type: "numbers", min: 0, required: true, hint: t("Separate them with spaces or new lines.") },
-      { name: "note", label: t("Note"), type: "lines" },
-    ],
-    submit: (body) => request(path, { method: "PUT", body }),
-  });
+  const enter = () =>
+    ask({
+      title: t("Inflow forecast"),
+      verb: t("Save"),
+      about: t("Daily means from the reservoir's own catchment. They take the place of the record on their days."),
+      fields: [
+        { name: "start", label: t("First day"), type: "date", value: dayOf(now()), required: true },
+        {
+          name: "inflow_m3s",
+          label: t("Inflows (m³/s)"),
+          type: "numbers",
+          min: 0,
+          required: true,
+          hint: t("Separate them with spaces or new lines."),
+        },
+        { name: "note", label: t("Note"), type: "lines" },
+      ],
+      submit: (body) => request(path, { method: "PUT", body }),
+    });
   const about = forecast && { user: forecast.user, count: forecast.inflow_m3s.length, day: dayName(forecast.start) };
   return html`
     <div class="buttons">
-      <span class="state">${forecast ? t("With {user}'s inflow forecast: {count} d from {day}", about) : t("No inflow forecast")}</span>
+      <span class="state">
+        ${forecast ? t("With {user}'s inflow forecast: {count} d from {day}", about) : t("No inflow forecast")}
+      </span>
       <${Action} run=${enter}>${t("Enter a forecast")}…<//>
       ${forecast && html`<${Action} run=${() => request(path, { method: "DELETE" })}>${t("Withdraw")}<//>`}
-    </div>`;
+    </div>
+  `;
 }
 
 function Chances({ name }) {
   const resource = useOutlook(name);
   const outlook = resource.data;
-  if (!outlook) return html`<${Panel} title=${t("Chances")}><${Absent} resource=${resource} title=${t("No outlook yet")} /><//>`;
+  if (!outlook)
+    return html`<${Panel} title=${t("Chances")}><${Absent} resource=${resource} title=${t("No outlook yet")} /><//>`;
   return html`
-    <${Panel} title=${t("Chances")} tools=${html`<small>${t("worked out at {time}", { time: moment(outlook.time, now()) })}</small>`}>
-      <${Table} label=${t("Chances")} rows=${CHANCES} columns=${[
-        [t("Within"), ([, label]) => label],
-        ...HORIZONS.map((days) => [`${days} ${t("d")}`, ([key]) => percent(outlook[key].by_day[days - 1]), "figure"]),
-      ]} />
-      <${Table} label=${t("Energy")} rows=${[["p10", t("Dry (10 %)")], ["p50", t("Median")], ["p90", t("Wet (90 %)")]]} columns=${[
-        [t("Energy"), ([, label]) => label],
-        ...HORIZONS.map((days) => [`${days} ${t("d")}`, ([key]) => energy(outlook.energy_mwh[key][days - 1]), "figure"]),
-      ]} />
-      <small>${t("If the advice is followed, through {count} years of the inflow record.", { count: outlook.traces })}</small>
+    <${Panel}
+      title=${t("Chances")}
+      tools=${html`<small>${t("worked out at {time}", { time: moment(outlook.time, now()) })}</small>`}
+    >
+      <${Table}
+        label=${t("Chances")}
+        rows=${CHANCES}
+        columns=${[
+          [t("Within"), ([, label]) => label],
+          ...HORIZONS.map((days) => [`${days} ${t("d")}`, ([key]) => percent(outlook[key].by_day[days - 1]), "figure"]),
+        ]}
+      />
+      <${Table}
+        label=${t("Energy")}
+        rows=${[
+          ["p10", t("Dry (10 %)")],
+          ["p50", t("Median")],
+          ["p90", t("Wet (90 %)")],
+        ]}
+        columns=${[
+          [t("Energy"), ([, label]) => label],
+          ...HORIZONS.map((days) => [
+            `${days} ${t("d")}`,
+            ([key]) => energy(outlook.energy_mwh[key][days - 1]),
+            "figure",
+          ]),
+        ]}
+      />
+      <small>
+        ${t("If the advice is followed, through {count} years of the inflow record.", { count: outlook.traces })}
+      </small>
       <${Warnings} list=${outlook.warnings} />
       <${Forecast} name=${name} forecast=${outlook.forecast} />
-    <//>`;
+    <//>
+  `;
 }
 
 function whatIfChart(pool, { what_if, advised, time }) {
@@ -85,24 +119,48 @@ function Comparison({ pair, days, label }) {
     [t("Level after {days} d", { days }), (outlook) => metres(outlook.level_m.p50[days - 1])],
     last >= days && [t("Level after {days} d", { days: last + 1 }), (outlook) => metres(outlook.level_m.p50[last])],
     [t("Energy in {days} d", { days: last + 1 }), (outlook) => energy(outlook.energy_mwh.p50[last])],
-    ...CHANCES.map(([key, text]) => [html`${text} <small>${t("chance")}</small>`, (outlook) => percent(outlook[key].chance)]),
+    ...CHANCES.map(([key, text]) => [
+      html`${text} <small>${t("chance")}</small>`,
+      (outlook) => percent(outlook[key].chance),
+    ]),
   ];
   return html`
-    <${Table} label=${label} rows=${rows.filter(Boolean)} columns=${[
-      [label, ([text]) => text],
-      [t("What if"), ([, of]) => html`<strong>${of(pair.what_if)}</strong>`, "figure"],
-      [t("As advised"), ([, of]) => of(pair.advised), "figure"],
-    ]} />`;
+    <${Table}
+      label=${label}
+      rows=${rows.filter(Boolean)}
+      columns=${[
+        [label, ([text]) => text],
+        [
+          t("What if"),
+          ([, of]) => html`<strong>${of(pair.what_if)}</strong>`,
+          "figure",
+        ],
+        [t("As advised"), ([, of]) => of(pair.advised), "figure"],
+      ]}
+    />
+  `;
 }
 
 function WhatIf({ site, name }) {
   const pool = site.reservoirs[name];
   const [result, setResult] = useState(null);
-  const kinds = [pool.plant && ["power_mw", t("Power while running (MW)")], ["release_m3s", t("Mean release (m³/s)")]].filter(Boolean);
+  const kinds = [
+    pool.plant && ["power_mw", t("Power while running (MW)")],
+    ["release_m3s", t("Mean release (m³/s)")],
+  ].filter(Boolean);
   const fields = [
     { name: "kind", label: t("Hold"), options: kinds },
     { name: "amount", label: t("Value"), type: "number", min: 0, required: true },
-    { name: "days", label: t("For how many days"), type: "number", value: 14, min: 1, max: 365, whole: true, required: true },
+    {
+      name: "days",
+      label: t("For how many days"),
+      type: "number",
+      value: 14,
+      min: 1,
+      max: 365,
+      whole: true,
+      required: true,
+    },
   ];
   const submit = async ({ kind, amount, days }) => {
     setResult(null);
@@ -111,23 +169,39 @@ function WhatIf({ site, name }) {
     setResult({ ...answer, days, amount: (kind === "power_mw" ? power : flow)(amount), time: now() });
   };
   return html`
-    <${Panel} name="what-if" title=${t("What if")} tools=${html`<small>${t("A trial: it changes nothing.")}</small>`}>
+    <${Panel}
+      name="what-if"
+      title=${t("What if")}
+      tools=${html`<small>${t("A trial: it changes nothing.")}</small>`}
+    >
       <${Form} name="inline" fields=${fields} verb=${t("Work it out")} submit=${submit} />
       ${result && html`
-        <p class="reason">${t("{amount} for {days} d, then as advised. Medians, worked out at {time}.", { ...result, time: moment(result.time, now()) })}</p>
+        <p class="reason">
+          ${t("{amount} for {days} d, then as advised. Medians, worked out at {time}.", {
+            ...result,
+            time: moment(result.time, now()),
+          })}
+        </p>
         <${Warnings} list=${result.what_if.warnings} />
         <div class="split">
           <${Chart} label=${t("What if")} from=${[result]} build=${() => whatIfChart(pool, result)} />
           <div>
-            ${Object.entries({ [name]: result, ...result.others }).map(([label, pair]) => html`
-              <${Comparison} label=${label} pair=${pair} days=${result.days} />`)}
+            ${Object.entries({ [name]: result, ...result.others }).map(
+              ([label, pair]) => html`<${Comparison} label=${label} pair=${pair} days=${result.days} />`,
+            )}
           </div>
-        </div>`}
-    <//>`;
+        </div>
+      `}
+    <//>
+  `;
 }
 
 const View = ({ site, name }) => html`
-  <div class="split stretch"><${LevelChartPanel} site=${site} name=${name} first="year" /><${Chances} name=${name} /></div>
-  <${WhatIf} site=${site} name=${name} />`;
+  <div class="split stretch">
+    <${LevelChartPanel} site=${site} name=${name} first="year" />
+    <${Chances} name=${name} />
+  </div>
+  <${WhatIf} site=${site} name=${name} />
+`;
 
 export const OutlookPage = (props) => html`<${PerReservoir} ...${props} page="outlook" View=${View} />`;

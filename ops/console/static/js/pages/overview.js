@@ -1,12 +1,12 @@
 // The first screen: one reservoir in full, or every plant side by side with a link to its detail.
-import { LevelChart, LevelChartPanel } from "../charts/level-chart.js";
+import { LevelChartPanel } from "../charts/level-chart.js";
 import { now } from "../live.js";
 import { power, sum } from "../numbers.js";
 import { Advice } from "../parts/advice.js";
 import { AlarmPanel } from "../parts/alarm-list.js";
 import { Action } from "../parts/form.js";
 import { Level } from "../parts/level.js";
-import { Facts, Panel, Table, Tag } from "../parts/panel.js";
+import { Panel, Table, Tag } from "../parts/panel.js";
 import { askForReading } from "../parts/reading.js";
 import { Units, isRead, measuredTotal, plannedUnits, presentHour } from "../parts/units.js";
 import { useAdvice, usePlan } from "../resources.js";
@@ -21,19 +21,33 @@ const riverPlants = (site) => Object.entries(site.plants).filter(([, plant]) => 
 function Output({ plant }) {
   const measured = measuredTotal(plant, "power");
   if (measured) return measured;
-  return Object.keys(plant.units).some((unit) => isRead(unit, "power")) ? html`<${Tag} tone="warn">${t("Unknown")}<//>` : html`<span class="faint">${t("Not measured")}</span>`;
+  return Object.keys(plant.units).some((unit) => isRead(unit, "power"))
+    ? html`<${Tag} tone="warn">${t("Unknown")}<//>`
+    : html`<span class="faint">${t("Not measured")}</span>`;
 }
 
 function RiverPlants({ site }) {
   const plan = usePlan(site).data;
   return html`
     <${Panel} name="river-plants" title=${t("Run-of-river plants")}>
-      <${Table} label=${t("Run-of-river plants")} rows=${riverPlants(site)} columns=${[
-        [t("Plant"), ([name]) => html`<a href=${link("plant", { name })}>${name}</a>`],
-        [t("Actual"), ([, plant]) => html`<${Output} plant=${plant} />`, "figure"],
-        site.has_grid && [t("Planned"), ([, plant]) => total(plannedUnits(presentHour(plan), plant)), "figure"],
-      ]} />
-    <//>`;
+      <${Table}
+        label=${t("Run-of-river plants")}
+        rows=${riverPlants(site)}
+        columns=${[
+          [
+            t("Plant"),
+            ([name]) => html`<a href=${link("plant", { name })}>${name}</a>`,
+          ],
+          [
+            t("Actual"),
+            ([, plant]) => html`<${Output} plant=${plant} />`,
+            "figure",
+          ],
+          site.has_grid && [t("Planned"), ([, plant]) => total(plannedUnits(presentHour(plan), plant)), "figure"],
+        ]}
+      />
+    <//>
+  `;
 }
 
 function Reservoir({ site, name, alone }) {
@@ -52,37 +66,63 @@ function Reservoir({ site, name, alone }) {
         ${plant && html`
           <${Panel} name="units" title=${t("Units")}>
             <${Units} plant=${plant} orders=${advice?.run_now.units ?? null} out=${advice?.unavailable_units} />
-          <//>`}
+          <//>
+        `}
         ${alone && riverPlants(site).length > 0 && html`<${RiverPlants} site=${site} />`}
       </div>
       <${LevelChartPanel} site=${site} name=${name} />
-    </div>`;
+    </div>
+  `;
 }
 
 function Card({ site, name }) {
   const advice = useAdvice(name).data;
   const plant = site.plants[site.reservoirs[name].plant];
+  const advised = advice && `${t("Advised")} ${total(advice.run_now.units)}`;
+  const output = plant && [
+    t("Power"),
+    html`<${Output} plant=${plant} />`,
+    advised,
+  ];
   return html`
-    <${Panel} name="card" title=${name} tools=${html`<a href=${link("reservoir", { name })}>${t("Details")}</a>`}>
-      <div class="level">
-        <${Level} site=${site} name=${name} brief />
-        ${plant && html`
-          <${Facts} rows=${[[t("Actual"), html`<${Output} plant=${plant} />`], [t("Advised"), total(advice?.run_now.units)]]} />`}
-      </div>
+    <${Panel}
+      name="card"
+      title=${name}
+      tools=${html`<a href=${link("reservoir", { name })}>${t("Details")}</a>`}
+    >
+      <div class="level"><${Level} site=${site} name=${name} also=${output} /></div>
       <div class="advice"><${Advice} site=${site} name=${name} brief /></div>
-      ${Object.keys(site.reservoirs).length < 3 && html`<${LevelChart} site=${site} name=${name} size="small" />`}
-    <//>`;
+    <//>
+  `;
 }
+
+function RiverPlant({ site, name }) {
+  const [plant, plan] = [site.plants[name], usePlan(site).data];
+  const signal = Object.keys(plant.units).map((unit) => `${unit}.power`);
+  const tools = html`
+    <a href=${link("trends", { signal })}>${t("Trends")}</a>
+    <${Action} run=${() => askForReading(site, signal[0])}>${t("Enter a reading")}…<//>
+  `;
+  return html`
+    <${Panel} name="units" title=${name} tools=${tools}>
+      <${Units} plant=${plant} orders=${plannedUnits(presentHour(plan), plant)} />
+    <//>
+  `;
+}
+
+const Fleet = ({ site, names, View, children }) => html`
+  <div class="fleet">
+    <div class="cards">${names.map((name) => html`<${View} key=${name} site=${site} name=${name} />`)}</div>
+    <div class="side"><${AlarmPanel} />${children}</div>
+  </div>
+`;
 
 export function Overview({ site }) {
   const names = Object.keys(site.reservoirs);
+  if (!names.length) return html`<${Fleet} site=${site} names=${Object.keys(site.plants)} View=${RiverPlant} />`;
   if (names.length === 1) return html`<${Reservoir} site=${site} name=${names[0]} alone />`;
   const rivers = riverPlants(site).length > 0 && html`<${RiverPlants} site=${site} />`;
-  return html`
-    <div class="fleet">
-      <div class="cards">${names.length ? names.map((name) => html`<${Card} key=${name} site=${site} name=${name} />`) : rivers}</div>
-      <div class="side"><${AlarmPanel} />${names.length > 0 && rivers}</div>
-    </div>`;
+  return html`<${Fleet} site=${site} names=${names} View=${Card}>${rivers}<//>`;
 }
 
 export function ReservoirPage({ site, query }) {
@@ -92,16 +132,7 @@ export function ReservoirPage({ site, query }) {
 }
 
 export function PlantPage({ site, query }) {
-  const [name, plan] = [query.get("name"), usePlan(site).data];
-  const [, plant] = riverPlants(site).find(([each]) => each === name) ?? [];
-  if (!plant) return html`<${Overview} site=${site} />`;
-  const signal = Object.keys(plant.units).map((unit) => `${unit}.power`);
-  const tools = html`
-    <a href=${link("trends", { signal })}>${t("Trends")}</a>
-    <${Action} run=${() => askForReading(site, signal[0])}>${t("Enter a reading")}…<//>`;
-  return html`
-    <div class="fleet">
-      <${Panel} name="units" title=${name} tools=${tools}><${Units} plant=${plant} orders=${plannedUnits(presentHour(plan), plant)} /><//>
-      <div class="side"><${AlarmPanel} /></div>
-    </div>`;
+  const name = query.get("name");
+  if (!riverPlants(site).some(([each]) => each === name)) return html`<${Overview} site=${site} />`;
+  return html`<${Fleet} site=${site} names=${[name]} View=${RiverPlant} />`;
 }

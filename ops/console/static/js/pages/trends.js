@@ -14,7 +14,14 @@ import { DAY, HOUR, duration, iso, seconds, wallTime, when } from "../times.js";
 import { html } from "../view.js";
 import { t } from "../words.js";
 
-const SPANS = [[HOUR, "1 h"], [8 * HOUR, "8 h"], [DAY, "24 h"], [7 * DAY, `7 ${t("d")}`], [30 * DAY, `30 ${t("d")}`], [365 * DAY, t("1 year")]];
+const SPANS = [
+  [HOUR, "1 h"],
+  [8 * HOUR, "8 h"],
+  [DAY, "24 h"],
+  [7 * DAY, `7 ${t("d")}`],
+  [30 * DAY, `30 ${t("d")}`],
+  [365 * DAY, t("1 year")],
+];
 const [SHORTEST_S, LONGEST_S] = [60, 36000 * DAY];
 const STYLES = ["solid", "dashed", "dotted"];
 const INKS = 6;
@@ -32,8 +39,13 @@ function groupsOf(signals) {
 
 function trendChart({ x, traces }, curves, zoom) {
   const level = ["level", "stage"].includes(kindOf(traces[0].signal));
-  const lines = traces.map(({ signal, points }, at) => (
-    { name: ownerOf(signal), points, ink: `series-${at % INKS}`, style: STYLES[at % STYLES.length], width: 1.75 }));
+  const lines = traces.map(({ signal, points }, at) => ({
+    name: ownerOf(signal),
+    points,
+    ink: `series-${at % INKS}`,
+    style: STYLES[at % STYLES.length],
+    width: 1.75,
+  }));
   const extremes = { name: t("Lowest to highest"), ink: "fan", low: traces[0].low, high: traces[0].high };
   return {
     x,
@@ -59,53 +71,87 @@ function Trend({ title, signals, span, end, zoom }) {
   const tools = html`
     ${resource.data && html`<small>${t("means over {step}", { step: duration(resource.data.traces[0].step) })}</small>`}
     ${signals.map((signal) => html`
-      <a href=${address(telemetryPath(signal), { from, to, format: "csv" })} download>${ownerOf(signal)} CSV</a>`)}`;
+      <a href=${address(telemetryPath(signal), { from, to, format: "csv" })} download>${ownerOf(signal)} CSV</a>
+    `)}
+  `;
   return html`
     <${Panel} name="trend" title=${title} tools=${tools}>
-      ${resource.data
-        ? html`<${Chart} label=${title} from=${[resource.data, curves]} build=${() => trendChart(resource.data, curves, zoom)} />`
-        : html`<${Absent} resource=${resource} />`}
-    <//>`;
+      ${
+        resource.data
+          ? html`
+              <${Chart}
+                label=${title}
+                from=${[resource.data, curves]}
+                build=${() => trendChart(resource.data, curves, zoom)}
+              />
+            `
+          : html`<${Absent} resource=${resource} />`
+      }
+    <//>
+  `;
 }
 
 function Signals({ site, chosen, choose }) {
   const read = Object.keys(site.signals).filter((signal) => live.status.signals[signal] || chosen.includes(signal));
   const others = Object.keys(site.signals).filter((signal) => !read.includes(signal));
-  const toggle = (signal) => choose(chosen.includes(signal) ? chosen.filter((each) => each !== signal) : [...chosen, signal]);
-  const boxes = (signals) => [...new Set(signals.map(kindOf))].map((kind) => html`
-    <div role="group" aria-label=${kindName(kind)}>
-      <strong>${kindName(kind)}</strong>
-      ${signals.filter((signal) => kindOf(signal) === kind).map((signal) => html`
-        <label key=${signal}>
-          <input type="checkbox" checked=${chosen.includes(signal)} onChange=${() => toggle(signal)} />${ownerOf(signal)}
-        </label>`)}
-    </div>`);
+  const toggle = (signal) =>
+    choose(chosen.includes(signal) ? chosen.filter((each) => each !== signal) : [...chosen, signal]);
+  const boxes = (signals) =>
+    [...new Set(signals.map(kindOf))].map((kind) => html`
+      <div role="group" aria-label=${kindName(kind)}>
+        <strong>${kindName(kind)}</strong>
+        ${signals
+          .filter((signal) => kindOf(signal) === kind)
+          .map((signal) => html`
+            <label key=${signal}>
+              <input type="checkbox" checked=${chosen.includes(signal)} onChange=${() => toggle(signal)} />
+              ${ownerOf(signal)}
+            </label>
+          `)}
+      </div>
+    `);
   return html`
     <div class="signals">${boxes(read)}</div>
     ${others.length > 0 && html`
-      <details><summary>${t("Signals that are not being read")}</summary><div class="signals">${boxes(others)}</div></details>`}`;
+      <details>
+        <summary>${t("Signals that are not being read")}</summary>
+        <div class="signals">${boxes(others)}</div>
+      </details>
+    `}
+  `;
 }
 
 export function TrendsPage({ site, query }) {
   const usual = (signal) => kindOf(signal) === "level" || (kindOf(signal) === "power" && live.status.signals[signal]);
-  const chosen = Object.keys(site.signals).filter(query.has("signal") ? (signal) => query.getAll("signal").includes(signal) : usual);
+  const chosen = Object.keys(site.signals).filter(
+    query.has("signal") ? (signal) => query.getAll("signal").includes(signal) : usual,
+  );
   const within = (length) => Math.round(Math.min(Math.max(length, SHORTEST_S), LONGEST_S));
   const span = within(Number(query.get("span")) || DAY);
   const end = Math.abs(Number(query.get("end"))) < now() ? Number(query.get("end")) || null : null;
   const show = (change) => go("trends", { signal: chosen.length ? chosen : "", span, end, ...change });
   const zoom = (from, to) => show({ span: within(to - from), end: to < now() ? Math.round(to) : null });
   const [from, to] = [(end ?? now()) - span, end ?? now()];
-  const choosePeriod = () => ask({
-    title: t("Period"),
-    verb: t("Show"),
-    fields: [["from", t("From"), from], ["to", t("To"), to]].map(([name, label, time]) => (
-      { name, label, type: "time", required: true, value: wallTime(time).slice(0, 16) })),
-    submit: async (period) => {
-      const [first, last] = [seconds(period.from), Math.min(seconds(period.to), now())];
-      if (first >= last) throw new Error(t("The period must begin in the past, and before it ends."));
-      zoom(first, last);
-    },
-  });
+  const choosePeriod = () =>
+    ask({
+      title: t("Period"),
+      verb: t("Show"),
+      fields: [
+        ["from", t("From"), from],
+        ["to", t("To"), to],
+      ].map(([name, label, time]) => ({
+        name,
+        label,
+        type: "time",
+        required: true,
+        value: wallTime(time).slice(0, 16),
+      })),
+      submit: async (period) => {
+        const [first, last] = [seconds(period.from), Math.min(seconds(period.to), now())];
+        if (first >= last) throw new Error(t("The period must begin in the past, and before it ends."));
+        zoom(first, last);
+      },
+    });
   const moves = [
     ["‹", t("Earlier"), () => zoom(from - span / 2, to - span / 2)],
     ["+", t("Zoom in"), () => (end ? zoom(from + span / 4, to - span / 4) : zoom(from + span / 2, to))],
@@ -113,14 +159,30 @@ export function TrendsPage({ site, query }) {
     ["›", t("Later"), () => zoom(from + span / 2, to + span / 2)],
   ];
   const tools = html`
-    <${Choice} label=${t("Period")} options=${SPANS} value=${end ? null : span} choose=${(length) => show({ span: length, end: null })} />
-    <div class="choice">${moves.map(([sign, label, move]) => html`<button aria-label=${label} title=${label} onClick=${move}>${sign}</button>`)}</div>
-    <button onClick=${choosePeriod}>${when(from, "dateTime")} – ${end ? when(end, "dateTime") : t("now")}</button>`;
+    <${Choice}
+      label=${t("Period")}
+      options=${SPANS}
+      value=${end ? null : span}
+      choose=${(length) => show({ span: length, end: null })}
+    />
+    <div class="choice">
+      ${moves.map(
+        ([sign, label, move]) => html`<button aria-label=${label} title=${label} onClick=${move}>${sign}</button>`,
+      )}
+    </div>
+    <button onClick=${choosePeriod}>${when(from, "dateTime")} – ${end ? when(end, "dateTime") : t("now")}</button>
+  `;
   return html`
     <${Panel} title=${t("Trends")} tools=${tools}>
-      <${Signals} site=${site} chosen=${chosen} choose=${(signals) => show({ signal: signals.length ? signals : "" })} />
+      <${Signals}
+        site=${site}
+        chosen=${chosen}
+        choose=${(signals) => show({ signal: signals.length ? signals : "" })}
+      />
     <//>
     ${groupsOf(chosen).map(([title, signals]) => html`
-      <${Trend} key=${title} title=${title} signals=${signals} span=${span} end=${end} zoom=${zoom} />`)}
-    <p class="absent">${chosen.length ? t("Drag across a chart to zoom in.") : t("Choose a signal.")}</p>`;
+      <${Trend} key=${title} title=${title} signals=${signals} span=${span} end=${end} zoom=${zoom} />
+    `)}
+    <p class="absent">${chosen.length ? t("Drag across a chart to zoom in.") : t("Choose a signal.")}</p>
+  `;
 }

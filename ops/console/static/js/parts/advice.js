@@ -1,7 +1,7 @@
 // What to run now and why, and the operator's answer.
 import { post, reservoirPath } from "../api.js";
 import { now } from "../live.js";
-import { energy, flow, locale, power, quantity, sum } from "../numbers.js";
+import { energy, flow, locale, percent, power, quantity, sum } from "../numbers.js";
 import { useAdvice, usePlan } from "../resources.js";
 import { link } from "../route.js";
 import { moment, seconds } from "../times.js";
@@ -11,7 +11,7 @@ import { ask } from "./dialog.js";
 import { Action } from "./form.js";
 import { English, Facts, Notice, Tag } from "./panel.js";
 import { askForReading, faultOf } from "./reading.js";
-import { plannedUnits } from "./units.js";
+import { plannedUnits, presentHour } from "./units.js";
 
 const INFLOW_SOURCES = {
   measured: t("measured"),
@@ -20,13 +20,15 @@ const INFLOW_SOURCES = {
   monthly_mean: t("the month's mean"),
 };
 const TRICKLE_M3S = 0.0005;
+const USED_SHARE = 0.98; // as in the plan's own warning
 const names = new Intl.ListFormat(locale);
 
 const totalMw = (units) => sum(units.map((unit) => unit.power_mw));
 
 function order(units) {
-  if (!units.length) return t("Keep all units stopped");
-  const listed = units.length > 4 ? t("{count} units", { count: units.length }) : names.format(units.map(({ name }) => name));
+  if (!units.length) return t("Run no units");
+  const listed =
+    units.length > 4 ? t("{count} units", { count: units.length }) : names.format(units.map(({ name }) => name));
   const loads = new Set(units.map((unit) => power(unit.power_mw)));
   if (loads.size > 1) return t("Run {units} at {power} in all", { units: listed, power: power(totalMw(units)) });
   const each = { units: listed, power: [...loads][0] };
@@ -39,21 +41,41 @@ function nextChange(plan, plant, units) {
     other.map(({ name }) => name).join() !== units.map(({ name }) => name).join() ||
     Math.abs(totalMw(other) - totalMw(units)) > 0.1 * totalMw(units);
   const hour = plan?.hours.find((each) => seconds(each.time) > now() && differs(plannedUnits(each, plant) ?? units));
-  return hour && t("next change {time}, to {power}", {
-    time: moment(hour.time, now()),
-    power: power(totalMw(plannedUnits(hour, plant))),
-  });
+  return (
+    hour &&
+    t("then {power} from {time}", {
+      time: moment(hour.time, now()),
+      power: power(totalMw(plannedUnits(hour, plant))),
+    })
+  );
 }
 
-function HowLong({ site, plant, advice: { run_now: { source, units }, running_hours } }) {
-  const plan = usePlan(site).data;
+function HowLong({ plan, plant, advice }) {
+  const { source, units } = advice.run_now;
   const total = units.length > 1 && `${t("{total} in all", { total: power(totalMw(units)) })} · `;
   if (source === "dispatch") {
-    const next = nextChange(plan, site.plants[plant], units);
-    return html`<p class="how-long">${total}<a href=${link("dispatch")}>${t("dispatch plan")}</a>${next && ` · ${next}`}</p>`;
+    const next = nextChange(plan, plant, units);
+    return html`
+      <p class="how-long">
+        ${total}
+        <a href=${link("dispatch")}>${t("dispatch plan")}</a>
+        ${next && ` · ${next}`}
+      </p>
+    `;
   }
-  const hours = units.length ? t("for {hours} in the day", { hours: quantity(running_hours, "h") }) : t("all day");
-  return html`<p class="how-long">${total}${hours}</p>`;
+  const hours = quantity(advice.running_hours, "h");
+  return html`<p class="how-long">${total}${units.length ? t("for {hours} in the day", { hours }) : t("all day")}</p>`;
+}
+
+/** In a flood the reason may call for every unit, while the plan holds them back. The operator must see why. */
+function HeldBack({ pool }) {
+  if (pool?.water_value_per_m3 !== null || pool.release_mcm >= USED_SHARE * pool.budget_mcm) return null;
+  const share = percent(pool.release_mcm / pool.budget_mcm);
+  return html`
+    <${Notice}>
+      ${t("The dispatch plan uses only {share} of the advised water. The rest is stored, or spills.", { share })}
+    <//>
+  `;
 }
 
 export const instead = ({ release_m3s, power_mw }) =>
@@ -63,34 +85,43 @@ function Answer({ answer }) {
   if (!answer) return html`<span class="state">${t("Not answered yet")}</span>`;
   const who = { user: answer.user, time: moment(answer.time, now()) };
   if (answer.kind === "accept") {
-    return html`<span class="state"><i class="mark good" />${t("Accepted by {user}, {time}", who)}</span>`;
+    return html`
+      <span class="state">
+        <i class="mark good" />
+        ${t("Accepted by {user}, {time}", who)}
+      </span>
+    `;
   }
   const figures = instead(answer.details);
   return html`
     <span class="state">
-      <${Tag} tone="warn">${t("Overridden by {user}, {time}", who)}<//> ${answer.note}${figures && ` (${figures})`}
-    </span>`;
+      <${Tag} tone="warn">${t("Overridden by {user}, {time}", who)}<//>
+      ${" "}${answer.note}${figures && ` (${figures})`}
+    </span>
+  `;
 }
 
 function Answering({ name, advice }) {
   const send = (verb, body) => post(reservoirPath(name, `recommendation/${verb}`), { id: advice.id, ...body });
-  const override = () => ask({
-    title: t("Override the recommendation"),
-    verb: t("Override"),
-    about: said(advice, "reason"),
-    fields: [
-      { name: "reason", label: t("Reason"), type: "lines", required: true },
-      { name: "power_mw", label: t("Power instead (MW)"), type: "number", min: 0 },
-      { name: "release_m3s", label: t("Release instead (m³/s)"), type: "number", min: 0 },
-    ],
-    submit: (values) => send("override", values),
-  });
+  const override = () =>
+    ask({
+      title: `${t("Override the recommendation")} · ${name}`,
+      verb: t("Override"),
+      about: said(advice, "reason"),
+      fields: [
+        { name: "reason", label: t("Reason"), type: "lines", required: true },
+        { name: "power_mw", label: t("Power instead (MW)"), type: "number", min: 0 },
+        { name: "release_m3s", label: t("Release instead (m³/s)"), type: "number", min: 0 },
+      ],
+      submit: (values) => send("override", values),
+    });
   return html`
     <div class="buttons answer">
       <${Answer} answer=${advice.answer} />
       ${advice.answer?.kind !== "accept" && html`<${Action} primary run=${() => send("accept")}>${t("Accept")}<//>`}
       <${Action} run=${override}>${t("Override")}…<//>
-    </div>`;
+    </div>
+  `;
 }
 
 function Withheld({ site, name, error }) {
@@ -100,35 +131,59 @@ function Withheld({ site, name, error }) {
   return html`
     <p class="headline unknown">${t("No recommendation")}</p>
     <${Notice}>
-      ${blind
-        ? t("There is no level that can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure.")
-        : t("Follow the plant's own procedure until it returns.")}
-      <br /><small><${English}>${error.message}<//></small>
+      ${
+        blind
+          ? t("No level can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure.")
+          : t("Follow the plant's own procedure until it returns.")
+      }
+      <br />
+      <small><${English}>${error.message}<//></small>
     <//>
     <div class="buttons answer">
       <${Action} primary=${blind} run=${() => askForReading(site, signal)}>${t("Enter a reading")}…<//>
-    </div>`;
+    </div>
+  `;
 }
 
 export function Advice({ site, name, brief }) {
   const { data: advice, error } = useAdvice(name);
+  const latestPlan = usePlan(site).data;
   if (!advice) return html`<${Withheld} site=${site} name=${name} error=${error} />`;
   const { plant } = site.reservoirs[name];
-  const bypass = plant && advice.bypass_m3s > TRICKLE_M3S;
+  const plan = advice.run_now.source === "dispatch" ? latestPlan : null;
+  // The bypass goes with the units: a plan may open it in just the hours when they stand still.
+  const bypass = plant && (presentHour(plan)?.reservoirs[name] ?? advice).bypass_m3s;
   return html`
-    <p class="headline order">${plant ? order(advice.run_now.units) : t("Release {flow}", { flow: flow(advice.release_m3s) })}</p>
-    ${bypass && html`<p class="also">${t("Also pass {flow} through the bypass today", { flow: flow(advice.bypass_m3s) })}</p>`}
-    ${plant && html`<${HowLong} site=${site} plant=${plant} advice=${advice} />`}
-    <p class="reason">${said(advice, "reason").replaceAll(" m3/s", "\u00a0m³/s")}</p>
-    ${advice.unmet_rules.map((rule) => html`<${Notice} tone="bad">${t("The rule “{rule}” cannot be met.", { rule })}<//>`)}
-    ${said(advice, "warnings").map((text) => html`<${Notice}>${text}<//>`)}
+    <p class="headline order">
+      ${plant ? order(advice.run_now.units) : t("Release {flow}", { flow: flow(advice.release_m3s) })}
+    </p>
+    ${
+      bypass > TRICKLE_M3S &&
+      html`<p class="also">${t("Pass {flow} through the bypass", { flow: flow(bypass) })}</p>`
+    }
+    ${plant && html`<${HowLong} plan=${plan} plant=${site.plants[plant]} advice=${advice} />`}
+    <p class="reason">${said(advice, "reason")}</p>
+    <${HeldBack} pool=${plan?.reservoirs[name]} />
+    ${advice.unmet_rules.map(
+      (rule) => html`<${Notice} tone="bad">${t("The rule “{rule}” cannot be met.", { rule })}<//>`,
+    )}
+    ${said(advice, "warnings").map((text) => html`
+      <p class="caveat">
+        <i class="mark warn" />
+        ${text}
+      </p>
+    `)}
     ${!brief && html`
-      <${Facts} rows=${[
-        [t("Release today"), flow(advice.release_m3s), t("mean over 24 h")],
-        plant && [t("Energy today"), energy(advice.energy_mwh)],
-        [t("Inflow"), flow(advice.inflow_m3s), INFLOW_SOURCES[advice.inflow_source]],
-        advice.spill_m3s > TRICKLE_M3S && [t("Spill"), flow(advice.spill_m3s)],
-        advice.withdrawal_m3s > TRICKLE_M3S && [t("Withdrawal"), flow(advice.withdrawal_m3s)],
-      ]} />`}
-    <${Answering} name=${name} advice=${advice} />`;
+      <${Facts}
+        rows=${[
+          [t("Release today"), flow(advice.release_m3s), t("mean over 24 h")],
+          plant && [t("Energy today"), energy(advice.energy_mwh)],
+          [t("Inflow"), flow(advice.inflow_m3s), INFLOW_SOURCES[advice.inflow_source]],
+          advice.spill_m3s > TRICKLE_M3S && [t("Spill"), flow(advice.spill_m3s)],
+          advice.withdrawal_m3s > TRICKLE_M3S && [t("Withdrawal"), flow(advice.withdrawal_m3s)],
+        ]}
+      />
+    `}
+    <${Answering} name=${name} advice=${advice} />
+  `;
 }

@@ -11,7 +11,8 @@ import { ask } from "./dialog.js";
 import { Action } from "./form.js";
 import { Absent, Notice, Panel, Tag } from "./panel.js";
 
-export const PRIORITIES = { high: t("High"), medium: t("Medium"), low: t("Low") };
+const TOLD_IN_FULL = 2; // on the overview, where the rest take a line each so that none is out of sight
+const PRIORITIES = { high: t("High"), medium: t("Medium"), low: t("Low") };
 export const KINDS = {
   deviation: t("Off the guide curve"),
   flood: t("Flood zone"),
@@ -57,59 +58,101 @@ function stateOf(alarm) {
 
 function Actions({ alarm, full }) {
   const act = (verb, body) => post(`/alarms/${alarm.id}/${verb}`, body);
-  const silence = (verb, title, ...fields) => () => ask({
-    title,
-    verb: title,
-    about: said(alarm, "message"),
-    fields: [{ name: "reason", label: t("Reason"), type: "lines", required: true }, ...fields],
-    submit: (values) => act(verb, values),
-  });
+  const silence =
+    (verb, title, ...fields) =>
+    () =>
+      ask({
+        title,
+        verb: title,
+        about: said(alarm, "message"),
+        fields: [{ name: "reason", label: t("Reason"), type: "lines", required: true }, ...fields],
+        submit: (values) => act(verb, values),
+      });
   const hours = { name: "hours", label: t("For how many hours"), type: "number", value: 8, min: 0, required: true };
   if (alarm.state === "shelved") return html`<${Action} run=${() => act("unshelve")}>${t("Unshelve")}<//>`;
   if (isSilenced(alarm)) return html`<${Action} run=${() => act("in-service")}>${t("Put back in service")}<//>`;
   return html`
-    ${isCalling(alarm) && html`<${Action} primary run=${() => act("ack", { step: alarm.step })}>${t("Acknowledge")}<//>`}
+    ${
+      isCalling(alarm) &&
+      html`<${Action} primary run=${() => act("ack", { step: alarm.step })}>${t("Acknowledge")}<//>`
+    }
     <${Action} run=${silence("shelve", t("Shelve"), hours)}>${t("Shelve")}…<//>
     ${full && html`
       <${Action} role="engineer" run=${silence("out-of-service", t("Take out of service"))}>
         ${t("Take out of service")}…
-      <//>`}`;
+      <//>
+    `}
+  `;
 }
 
-const Alarm = ({ alarm, full }) => html`
+const Alarm = ({ alarm, full, terse }) => html`
   <li class=${classes("alarm", alarm.priority, alarm.state)}>
     <div class="title">
-      <${Priority} alarm=${alarm} /><strong>${alarmName(alarm)}</strong><time>${moment(alarm.raised_at, now())}</time>
+      <${Priority} alarm=${alarm} />
+      ${terse ? html`<a href=${link("alarms")}>${alarmName(alarm)}</a>` : html`<strong>${alarmName(alarm)}</strong>`}
+      <time>${moment(alarm.raised_at, now())}</time>
     </div>
-    ${(full || !isSilenced(alarm)) && html`<p>${said(alarm, "message")}</p>`}
-    <div class="buttons"><span class="state">${stateOf(alarm)}</span><${Actions} alarm=${alarm} full=${full} /></div>
-  </li>`;
+    ${!terse && !(isSilenced(alarm) && !full) && html`<p>${said(alarm, "message")}</p>`}
+    ${
+      terse
+        ? !isCalling(alarm) &&
+          html`<small>${stateOf(alarm)}</small>`
+        : html`
+            <div class="buttons">
+              <span class="state">${stateOf(alarm)}</span>
+              <${Actions} alarm=${alarm} full=${full} />
+            </div>
+          `
+    }
+  </li>
+`;
 
 function Board({ resource, full }) {
   const board = resource.data;
   const { tone, text } = verdict(resource);
   const since = board.evaluated_at ? moment(board.evaluated_at, now()) : t("the start");
   return html`
-    ${isOverdue(board) && html`<${Notice} tone="bad">${t("Alarms have not been checked since {since}.", { since })}<//>`}
-    ${!board.alarms.length && html`<p class="no-alarms"><i class="mark ${tone}" />${text}</p>`}
-    <ul class="alarm-list">${board.alarms.map((alarm) => html`<${Alarm} key=${alarm.id} alarm=${alarm} full=${full} />`)}</ul>
+    ${
+      isOverdue(board) &&
+      html`<${Notice} tone="bad">${t("Alarms have not been checked since {since}.", { since })}<//>`
+    }
+    ${!board.alarms.length && html`
+      <p class="no-alarms">
+        <i class="mark ${tone}" />
+        ${text}
+      </p>
+    `}
+    <ul class="alarm-list">
+      ${board.alarms.map((alarm, at) => html`
+        <${Alarm} key=${alarm.id} alarm=${alarm} full=${full} terse=${!full && at >= TOLD_IN_FULL} />
+      `)}
+    </ul>
     ${board.unknown.length > 0 && html`
       <details class="unknown" open=${full}>
         <summary>${t("Checks that lack data: {count}", { count: board.unknown.length })}</summary>
-        <ul>${board.unknown.map((key) => html`<li>${alarmName(key)}</li>`)}</ul>
-      </details>`}`;
+        <ul>
+          ${board.unknown.map((key) => html`<li>${alarmName(key)}</li>`)}
+        </ul>
+      </details>
+    `}
+  `;
 }
 
 export function AlarmPanel({ full }) {
   const resource = useBoard();
   const count = resource.data?.alarms.length;
-  const tools = !full && html`<a href=${link("alarms")}>${count ? t("See all ({count})", { count }) : t("History")}</a>`;
+  const tools =
+    !full &&
+    html`<a href=${link("alarms")}>${count ? t("See all ({count})", { count }) : t("History")}</a>`;
   return html`
     <${Panel} name="alarms" title=${t("Needs attention")} tools=${tools}>
       <div class="contents">
-        ${resource.data
-          ? html`<${Board} resource=${resource} full=${full} />`
-          : html`<${Absent} resource=${resource} title=${t("Alarms unknown")} />`}
+        ${
+          resource.data
+            ? html`<${Board} resource=${resource} full=${full} />`
+            : html`<${Absent} resource=${resource} title=${t("Alarms unknown")} />`
+        }
       </div>
-    <//>`;
+    <//>
+  `;
 }

@@ -22,7 +22,11 @@ export function verdict({ data: board, behind, error }) {
   if (shown.length) return { tone, text: t("Active alarms: {count}", { count: shown.length }) };
   if (board.unknown.length) return { tone: "warn", text: t("Not all checked") };
   if (board.alarms.length) return { tone: "quiet", text: t("Silenced: {count}", { count: board.alarms.length }) };
+  const readings = Object.values(live.status.signals);
+  if (readings.every(({ fault }) => fault)) return { tone: "warn", text: t("No readings") };
   const linked = Object.values(live.status.links).every((plc) => plc.connected);
-  const sound = Object.values(live.status.signals).every((reading) => reading.manual || !reading.fault);
-  return board.all_clear && linked && sound ? { tone: "good", text: t("All clear") } : { tone: "quiet", text: t("Checking…") };
+  const sound = readings.every((reading) => reading.manual || !reading.fault);
+  return board.all_clear && linked && sound
+    ? { tone: "good", text: t("All clear") }
+    : { tone: "quiet", text: t("Checking…") };
 }

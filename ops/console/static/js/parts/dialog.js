@@ -23,7 +23,10 @@ function Open({ question }) {
       <h2 id="dialog-title">${question.title}</h2>
       ${question.about && html`<p>${question.about}</p>`}
       <${Form} fields=${question.fields} verb=${question.verb} submit=${submit} cancel=${close} />
-    </dialog>`;
+    </dialog>
+  `;
 }
 
-export const Dialog = () => asked && html`<${Open} key=${asked} question=${asked} />`;
+export const Dialog = () =>
+  asked &&
+  html`<${Open} key=${asked} question=${asked} />`;

@@ -16,7 +16,8 @@ const INPUTS = {
 
 function numberFrom(text, { label, min = -Infinity, max = Infinity, whole }) {
   const value = parseNumber(text);
-  if (Number.isNaN(value)) throw new Error(t("{label}: “{text}” is not a plain number, such as 1234.5.", { label, text }));
+  if (Number.isNaN(value))
+    throw new Error(t("{label}: “{text}” is not a plain number, such as 1234.5.", { label, text }));
   if (whole && !Number.isInteger(value)) throw new Error(t("{label}: give a whole number.", { label }));
   if (value < min) throw new Error(t("{label}: the least is {min}.", { label, min }));
   if (value > max) throw new Error(t("{label}: the most is {max}.", { label, max }));
@@ -28,7 +29,11 @@ function valueOf(field, typed) {
   if (!text && field.required) throw new Error(t("{label}: this is needed.", field));
   if (!text) return undefined;
   if (field.type === "number") return numberFrom(text, field);
-  if (field.type === "numbers") return text.split(/,?\s+|\s*;\s*/).filter(Boolean).map((each) => numberFrom(each, field));
+  if (field.type === "numbers")
+    return text
+      .split(/,?\s+|\s*;\s*/)
+      .filter(Boolean)
+      .map((each) => numberFrom(each, field));
   return field.type === "time" ? iso(fromWallTime(text)) : text;
 }
 
@@ -36,11 +41,23 @@ function Field({ field, value, set }) {
   const { name, label, type, options, required, hint, autocomplete = "off" } = field;
   const shared = { name, value, required, autocomplete, onInput: (event) => set(event.target.value) };
   const control = options
-    ? html`<select ...${shared}>${options.map(([key, text]) => html`<option value=${key}>${text}</option>`)}</select>`
+    ? html`
+        <select ...${shared}>
+          ${options.map(([key, text]) => html`<option value=${key}>${text}</option>`)}
+        </select>
+      `
     : type === "lines" || type === "numbers"
       ? html`<textarea ...${shared} rows="3" maxlength=${LONGEST_TEXT} />`
       : html`<input ...${shared} ...${INPUTS[type]} />`;
-  return html`<label class="field"><span>${label}</span>${control}${hint && html`<small>${hint}</small>`}</label>`;
+  return html`
+    <label class="field">
+      <span>${label}</span>
+      ${control}${
+        hint &&
+        html`<small>${hint}</small>`
+      }
+    </label>
+  `;
 }
 
 function useAttempt() {
@@ -76,14 +93,20 @@ export function Form({ fields, submit, verb, cancel, name, clears }) {
   return html`
     <form class=${name} onSubmit=${send} aria-busy=${String(Boolean(busy))}>
       ${shown.map((field) => html`
-        <${Field} key=${field.name} field=${field} value=${textOf(field)}
-          set=${(text) => setTyped((before) => ({ ...before, [field.name]: text }))} />`)}
+        <${Field}
+          key=${field.name}
+          field=${field}
+          value=${textOf(field)}
+          set=${(text) => setTyped((before) => ({ ...before, [field.name]: text }))}
+        />
+      `)}
       <div class="buttons">
         <button class="primary">${verb}</button>
         ${cancel && html`<button type="button" onClick=${cancel}>${t("Cancel")}</button>`}
       </div>
       ${problem}
-    </form>`;
+    </form>
+  `;
 }
 
 /** Shown only to a user who holds the role, and dead while the figures beside it may be old. */
@@ -91,7 +114,15 @@ export function Action({ role = "operator", run, primary, children }) {
   const [attempt, busy, problem] = useAttempt();
   if (!holds(role)) return null;
   return html`
-    <button type="button" class=${classes(primary && "primary")} disabled=${live.link !== "up"}
-      aria-busy=${String(Boolean(busy))} onClick=${() => attempt(run)}>${children}</button>
-    ${problem}`;
+    <button
+      type="button"
+      class=${classes(primary && "primary")}
+      disabled=${live.link !== "up"}
+      aria-busy=${String(Boolean(busy))}
+      onClick=${() => attempt(run)}
+    >
+      ${children}
+    </button>
+    ${problem}
+  `;
 }

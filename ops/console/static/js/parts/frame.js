@@ -15,10 +15,25 @@ import { Choice } from "./panel.js";
 const ROLES = { viewer: t("Viewer"), operator: t("Operator"), engineer: t("Engineer") };
 
 export const Appearance = () => html`
-  <${Choice} label=${t("Language")} options=${[["en", "English"], ["fr", "Français"]]} value=${language}
-    choose=${setLanguage} />
-  <${Choice} label=${t("Theme")} options=${[["light", t("Light")], ["dark", t("Dark")]]} value=${theme()}
-    choose=${setTheme} />`;
+  <${Choice}
+    label=${t("Language")}
+    options=${[
+      ["en", "English"],
+      ["fr", "Français"],
+    ]}
+    value=${language}
+    choose=${setLanguage}
+  />
+  <${Choice}
+    label=${t("Theme")}
+    options=${[
+      ["light", t("Light")],
+      ["dark", t("Dark")],
+    ]}
+    value=${theme()}
+    choose=${setTheme}
+  />
+`;
 
 addEventListener("pointerdown", ({ target }) => {
   if (!target.closest(".settings")) document.querySelector(".settings")?.removeAttribute("open");
@@ -36,9 +51,13 @@ function Settings({ site }) {
         <p><strong>${user.name}</strong> · ${ROLES[user.role]}</p>
         <${Appearance} />
         ${login_required && html`<${Action} role="viewer" run=${logOut}>${t("Log out")}<//>`}
-        <small>Headrace ${site.version} · <a href="/docs">${t("API reference")}</a></small>
+        <small>
+          Headrace ${site.version} ·
+          <a href="/docs">${t("API reference")}</a>
+        </small>
       </div>
-    </details>`;
+    </details>
+  `;
 }
 
 export function Header({ site }) {
@@ -47,35 +66,49 @@ export function Header({ site }) {
   document.title = `${text} · ${site.name}`;
   return html`
     <header class="bar">
-      <h1><img src="/console/icon.svg" alt="" /><span>${site.name}</span></h1>
+      <h1>
+        <img src="/console/icon.svg" alt="" />
+        <span>${site.name}</span>
+      </h1>
       <nav aria-label=${t("Pages")}>
-        ${PAGES.filter(({ title, needs }) => title && (!needs || needs(site))).map((page) => html`
-          <a href=${link(page.path)} aria-current=${page === current ? "page" : null}>${page.title}</a>`)}
+        ${PAGES.filter(({ title, needs }) => title && (!needs || needs(site))).map(
+          (page) => html`<a href=${link(page.path)} aria-current=${page === current ? "page" : null}>${page.title}</a>`,
+        )}
       </nav>
       <a class=${classes("verdict", tone, calling && "calling")} href=${link("alarms")} aria-live="polite">
-        <i class="mark ${tone}" />${text}
+        <i class="mark ${tone}" />
+        ${text}
       </a>
       <div class=${classes("clock", !allCurrent() && "stopped")} title=${siteZone()}>
         <strong>${when(now(), "seconds")}</strong>
         <small>${when(now(), "day")} · ${siteZone().split("/").at(-1).replaceAll("_", " ")}</small>
       </div>
       <${Settings} site=${site} />
-    </header>`;
+    </header>
+  `;
 }
 
-export const LostBanner = () => (live.link === "lost" || unanswered()) && html`
-  <div class="banner bad" role="alert">
-    <i class="mark bad" /><strong>${t("No connection to the service.")}</strong>
-    ${live.status && t("These figures are from {time}. Do not act on them.", { time: when(now()) })}
-    ${" "}${t("Trying again…")}
-  </div>`;
+export const LostBanner = () =>
+  (live.link === "lost" || unanswered()) &&
+  html`
+    <div class="banner bad" role="alert">
+      <i class="mark bad" />
+      <strong>${t("No connection to the service.")}</strong>
+      ${live.status && t("These figures are from {time}. Do not act on them.", { time: when(now()) })}
+      ${" "}${t("Trying again…")}
+    </div>
+  `;
 
 export const Banners = () => html`
   <${LostBanner} />
-  ${Object.entries(live.status.links).filter(([, plc]) => !plc.connected).map(([name, { since }]) => html`
-    <div class="banner warn" role="alert">
-      <i class="mark warn" />
-      <strong>${t("No link to PLC {name} since {time}.", { name, time: moment(since, now()) })}</strong>
-      <a href=${link("system")}>${t("Details")}</a>
-    </div>`)}
-  ${live.status.simulated && html`<div class="banner simulated">${t("Simulated data: this is not a real plant")}</div>`}`;
+  ${Object.entries(live.status.links)
+    .filter(([, plc]) => !plc.connected)
+    .map(([name, { since }]) => html`
+      <div class="banner warn" role="alert">
+        <i class="mark warn" />
+        <strong>${t("No link to PLC {name} since {time}.", { name, time: moment(since, now()) })}</strong>
+        <a href=${link("system")}>${t("Details")}</a>
+      </div>
+    `)}
+  ${live.status.simulated && html`<div class="banner simulated">${t("Simulated data: this is not a real plant")}</div>`}
+`;

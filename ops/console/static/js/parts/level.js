@@ -32,13 +32,16 @@ function Scale({ pool, level, guide }) {
         <i class="beyond" style=${span(floodFrom, Infinity)} />
         ${guide !== null && html`
           <i class="band" style=${span(guide - pool.deviation_m, guide + pool.deviation_m)} />
-          <i class="guide" style=${{ left: `${at(guide)}%` }} />`}
+          <i class="guide" style=${{ left: `${at(guide)}%` }} />
+        `}
         ${level !== null && html`<i class="pointer" style=${{ left: `${at(level)}%` }} />`}
       </div>
       <div class="ends">
-        <span>${t("Minimum")} ${metres(pool.min_level_m)}</span><span>${t("Spills at")} ${metres(pool.spill_level_m)}</span>
+        <span>${t("Minimum")} ${metres(pool.min_level_m)}</span>
+        <span>${t("Spills at")} ${metres(pool.spill_level_m)}</span>
       </div>
-    </div>`;
+    </div>
+  `;
 }
 
 function Headline({ name, pool, level, deviation, zone }) {
@@ -46,29 +49,39 @@ function Headline({ name, pool, level, deviation, zone }) {
     const fault = faultOf(`${name}.level`);
     return html`
       <p class="headline unknown">${fault ? t("Level unknown") : metres(level)}</p>
-      <p class="tags"><${Tag} tone="warn">${fault || t("No guide curve yet")}<//></p>`;
+      <p class="tags"><${Tag} tone="warn">${fault || t("No guide curve yet")}<//></p>
+    `;
   }
   const size = Math.abs(deviation);
   const outside = size > pool.deviation_m;
   const band = { band: metres(pool.deviation_m) };
   return html`
     <p class=${classes("headline", outside && "outside")}>
-      ${size < ON_CURVE_M
-        ? t("On the curve")
-        : html`<i class=${deviation > 0 ? "arrow up" : "arrow down"} />${metres(size)}${" "}
-            <small>${deviation > 0 ? t("above the curve") : t("below the curve")}</small>`}
+      ${
+        size < ON_CURVE_M
+          ? t("On the curve")
+          : html`
+              <i class=${deviation > 0 ? "arrow up" : "arrow down"} />
+              ${metres(size)}${" "}
+              <small>${deviation > 0 ? t("above the curve") : t("below the curve")}</small>
+            `
+      }
     </p>
     <p class="tags">
-      ${outside
-        ? html`<${Tag} tone="warn">${t("Outside the ±{band} band", band)}<//>`
-        : html`<${Tag}>${t("Within the ±{band} band", band)}<//>`}
+      ${
+        outside
+          ? html`<${Tag} tone="warn">${t("Outside the ±{band} band", band)}<//>`
+          : html`<${Tag}>${t("Within the ±{band} band", band)}<//>`
+      }
       ${zone && html`<${Tag}>${zoneName(zone)}<//>`}
       ${level > pool.spill_level_m && html`<${Tag} tone="bad">${t("Spilling")}<//>`}
       ${level <= pool.min_level_m && html`<${Tag} tone="bad">${t("At minimum pool")}<//>`}
-    </p>`;
+    </p>
+  `;
 }
 
-export function Level({ site, name, brief }) {
+/** `also` takes the place of the last fact. */
+export function Level({ site, name, also }) {
   const pool = site.reservoirs[name];
   const { level, guide, deviation, advice } = useStanding(name);
   const signal = `${name}.level`;
@@ -77,11 +90,18 @@ export function Level({ site, name, brief }) {
   return html`
     <${Headline} name=${name} pool=${pool} level=${level} deviation=${deviation} zone=${advice?.zone} />
     <${Scale} pool=${pool} level=${level} guide=${guide} />
-    <${Facts} rows=${[
-      smoothed
-        ? [t("Level"), metres(level), html`${t("gauge")} ${gauge}`]
-        : [t("Level"), gauge],
-      [t("Guide curve"), metres(guide)],
-      advice && !brief && [t("Volume off curve"), volume(advice.excess_mcm, { signed: true })],
-    ]} />`;
+    <${Facts}
+      rows=${[
+        smoothed
+          ? [
+              t("Level"),
+              metres(level),
+              html`${t("gauge")} ${gauge}`,
+            ]
+          : [t("Level"), gauge],
+        [t("Guide curve"), metres(guide)],
+        also ?? (advice && [t("Volume off curve"), volume(advice.excess_mcm, { signed: true })]),
+      ]}
+    />
+  `;
 }

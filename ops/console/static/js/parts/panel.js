@@ -5,34 +5,65 @@ import { t } from "../words.js";
 
 export const Panel = ({ title, tools, name, children }) => html`
   <section class=${classes("panel", name)} aria-label=${title}>
-    <header><h2>${title}</h2>${tools && html`<div class="tools">${tools}</div>`}</header>
+    <header>
+      <h2>${title}</h2>
+      ${tools && html`<div class="tools">${tools}</div>`}
+    </header>
     ${children}
-  </section>`;
+  </section>
+`;
 
 /** `tone` is "warn" or "bad". Each has its own shape, so colour is never the only sign. */
 export const Notice = ({ tone = "warn", role, children }) => html`
-  <div class="notice ${tone}" role=${role}><i class="mark ${tone}" /><div>${children}</div></div>`;
+  <div class="notice ${tone}" role=${role}>
+    <i class="mark ${tone}" />
+    <div>${children}</div>
+  </div>
+`;
 
 export const Tag = ({ tone, children }) => html`
-  <span class=${classes("tag", tone)}>${tone && html`<i class="mark ${tone}" />`}${children}</span>`;
+  <span class=${classes("tag", tone)}>
+    ${
+      tone &&
+      html`<i class="mark ${tone}" />`
+    }${children}
+  </span>
+`;
 
 /** Text that the service has only in English. */
 export const English = ({ children }) => html`<span lang="en">${children}</span>`;
 
-export const Warnings = ({ list }) => list.map((text) => html`<${Notice}><${English}>${text}<//><//>`);
+export const Warnings = ({ list }) =>
+  list.map((text) => html`<${Notice}><${English}>${text}<//><//>`);
 
 /** Stands in for what has not been fetched, and says why. */
 export function Absent({ resource, title = t("Not available") }) {
   if (!resource.error) return html`<p class="absent">${t("Loading…")}</p>`;
-  return html`<${Notice}><strong>${title}</strong><br />${resource.error.message}<//>`;
+  return html`
+    <${Notice}>
+      <strong>${title}</strong>
+      <br />
+      ${resource.error.message}
+    <//>
+  `;
 }
 
 /** Rows of [label, value, note]. False ones are left out. */
 export const Facts = ({ rows, name }) => html`
   <dl class=${classes("facts", name)}>
     ${rows.filter(Boolean).map(([label, value, note]) => html`
-      <div><dt>${label}</dt><dd>${value}${note && html`<small>${note}</small>`}</dd></div>`)}
-  </dl>`;
+      <div>
+        <dt>${label}</dt>
+        <dd>
+          ${value}${
+            note &&
+            html`<small>${note}</small>`
+          }
+        </dd>
+      </div>
+    `)}
+  </dl>
+`;
 
 /** `columns` are [heading, cell(row), class]. It scrolls sideways by itself on a narrow screen. */
 export function Table({ columns, rows, label, empty }) {
@@ -41,20 +72,34 @@ export function Table({ columns, rows, label, empty }) {
   return html`
     <div class="scrolls" tabindex="0" role="group" aria-label=${label}>
       <table>
-        <thead><tr>${shown.map(([heading, , name]) => html`<th scope="col" class=${name}>${heading}</th>`)}</tr></thead>
+        <thead>
+          <tr>
+            ${shown.map(([heading, , name]) => html`<th scope="col" class=${name}>${heading}</th>`)}
+          </tr>
+        </thead>
         <tbody>
-          ${rows.map((row) => html`<tr>${shown.map(([, cell, name]) => html`<td class=${name}>${cell(row)}</td>`)}</tr>`)}
+          ${rows.map((row) => html`
+            <tr>
+              ${shown.map(([, cell, name]) => html`<td class=${name}>${cell(row)}</td>`)}
+            </tr>
+          `)}
         </tbody>
       </table>
-    </div>`;
+    </div>
+  `;
 }
+
+/** A figure with a smaller one beneath it. */
+export const pair = (first, second) => html`<div class="pair">${first}<small>${second}</small></div>`;
 
 /** One of a few `options`, each [value, label]. */
 export const Choice = ({ label, options, value, choose }) => html`
   <div class="choice" role="group" aria-label=${label}>
     ${options.map(([option, text]) => html`
-      <button type="button" aria-pressed=${String(option === value)} onClick=${() => choose(option)}>${text}</button>`)}
-  </div>`;
+      <button type="button" aria-pressed=${String(option === value)} onClick=${() => choose(option)}>${text}</button>
+    `)}
+  </div>
+`;
 
 /** A page about one reservoir at a time. */
 export function PerReservoir({ site, query, page, View }) {
@@ -64,7 +109,10 @@ export function PerReservoir({ site, query, page, View }) {
     ${names.length > 1 && html`
       <nav class="choice" aria-label=${t("Reservoir")}>
         ${names.map((each) => html`
-          <a href=${link(page, { reservoir: each })} aria-current=${each === name ? "page" : null}>${each}</a>`)}
-      </nav>`}
-    ${name ? html`<${View} key=${name} site=${site} name=${name} />` : html`<p>${t("This site has no reservoir.")}</p>`}`;
+          <a href=${link(page, { reservoir: each })} aria-current=${each === name ? "page" : null}>${each}</a>
+        `)}
+      </nav>
+    `}
+    ${name ? html`<${View} key=${name} site=${site} name=${name} />` : html`<p>${t("This site has no reservoir.")}</p>`}
+  `;
 }

@@ -53,18 +53,40 @@ export function Reading({ signal }) {
   const text = signalValue(signal, reading.value, reading.unit);
   return html`
     <span class="reading">
-      ${reading.fault
-        ? html`${reading.fault === "stale" && html`<s>${text}</s>`}<${Tag} tone="warn">${faultOf(signal)}<//>`
-        : html`<span>${text}</span>${reading.manual && byHand(reading.age_s)}`}
-    </span>`;
+      ${
+        reading.fault
+          ? html`
+              ${reading.fault === "stale" && html`<s>${text}</s>`}
+              <${Tag} tone="warn">${faultOf(signal)}<//>
+            `
+          : html`
+              <span>${text}</span>
+              ${reading.manual && byHand(reading.age_s)}
+            `
+      }
+    </span>
+  `;
 }
 
 export function askForReading(site, first) {
   const signals = Object.keys(site.signals);
   const usual = first ?? signals.find((signal) => kindOf(signal) === "level") ?? signals[0];
-  const valueField = (signal) => kindOf(signal) === "available"
-    ? { name: "state", label: t("State"), options: [["0", t("Unavailable")], ["1", t("Available")]] }
-    : { name: "value", label: `${t("Value")} (${unitSign(site.signals[signal].unit)})`, type: "number", required: true };
+  const valueField = (signal) =>
+    kindOf(signal) === "available"
+      ? {
+          name: "state",
+          label: t("State"),
+          options: [
+            ["0", t("Unavailable")],
+            ["1", t("Available")],
+          ],
+        }
+      : {
+          name: "value",
+          label: `${t("Value")} (${unitSign(site.signals[signal].unit)})`,
+          type: "number",
+          required: true,
+        };
   ask({
     title: t("Enter a reading"),
     verb: t("Save"),
