@@ -12,7 +12,9 @@ from optimiser.errors import InputError
 
 _FIRST_PLAN_S = 60.0
 """The search for a first plan may outlast the time limit by this much, as a late plan is better than none."""
-_HASTY_GAP = 0.02
+_HASTY_GAP = 0.01
+_POOR = 10
+"""A plant that is settled this many times wide of its gap gets more time, as nothing later can undo it."""
 _FEW_SWITCHES = 600
 _WHOLE = 1e-6
 
@@ -84,7 +86,7 @@ def _dive(model: Model, relaxed: Solution, gap: float, left_s: Callable[[], floa
         if undecided.any():
             others = (each for each in model.blocks if block.river and each.river not in (None, block.river))
             still = {variable: solution.x[variable] for each in others for variable in each.variables}
-            found = _settled(program, fixed | still, block.variables, gap, left_s() / (len(model.blocks) - place + 1))
+            found = _settled(program, fixed | still, block.variables, gap, left_s, len(model.blocks) - place + 1)
             if found is None:
                 break
             solution = found
@@ -93,13 +95,22 @@ def _dive(model: Model, relaxed: Solution, gap: float, left_s: Callable[[], floa
             solution = program.solve(fixed, whole=()) or solution
     # Should the settled plants leave no solution, there is always one in which some of them are off.
     off = {switch: 0.0 for switch, on in fixed.items() if not on}
-    return _settled(program, fixed, None, gap, left_s() / 2) or _settled(program, off, None, gap, left_s() / 2)
+    return _settled(program, fixed, None, gap, left_s, 2) or _settled(program, off, None, gap, left_s, 2)
 
 
 def _settled(
-    program: Program, fixed: dict[int, float], whole: Sequence[int] | None, gap: float, seconds: float
+    program: Program,
+    fixed: dict[int, float],
+    whole: Sequence[int] | None,
+    gap: float,
+    left_s: Callable[[], float],
+    shares: int,
 ) -> Solution | None:
+    seconds = left_s() / shares
     found = program.solve(fixed, gap=gap, seconds=seconds, whole=whole) if seconds > 0 else None
+    if left_s() > 0 and (found is None or found.objective - found.bound > _POOR * gap * abs(found.objective)):
+        again = program.solve(fixed, gap=_POOR * gap, seconds=left_s() / 2, whole=whole)
+        found = min(filter(None, [found, again]), key=lambda each: each.objective, default=None)
     return found or program.solve(fixed, gap=max(gap, _HASTY_GAP), seconds=_FIRST_PLAN_S, whole=whole)
 
 
