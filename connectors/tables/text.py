@@ -66,6 +66,11 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
+def encoding_is_guessed(data: bytes) -> bool:
+    """A code page does not name itself, so letters beyond ASCII may be misread."""
+    return not _wide_encoding(data) and data.decode("utf-8", "ignore").encode() != data
+
+
 def _wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

@@ -32,7 +32,10 @@ _MOST_IMPOSSIBLE = 0.05
 
 @dataclass(frozen=True)
 class SignalImport:
-    """What became of one column. Its values are `new`, or `already_stored`, or `left_out` with a warning."""
+    """What became of one column. Its values are `new`, or `already_stored`, or `left_out` with a warning.
+
+    `unit` is the column's. `minimum` and `maximum` are in `stored_unit`.
+    """
 
     column: str
     unit: str
@@ -41,6 +44,7 @@ class SignalImport:
     end: date
     minimum: float
     maximum: float
+    stored_unit: str
     new: int
     already_stored: int
     left_out: int
@@ -61,8 +65,7 @@ def import_table(
     Nothing stored is ever replaced, and nothing is stored unless every column is accepted. A service may be running.
     """
     signals = {signal.name: signal for signal in site_signals(site)}
-    records = _read(site, source, names, signals)
-    warnings = list(next(iter(records.values())).warnings)
+    records, warnings = _read(site, source, names, signals)
     offered = {name: _checked(site, source, signals[name], record, now, warnings) for name, record in records.items()}
     if dry_run and not (data_dir / TELEMETRY_FILE).exists():
         found = {name: np.full(values.times_s.size, Standing.NEW) for name, values in offered.items()}
@@ -87,13 +90,15 @@ def import_table(
             )
         extremes = float(np.nanmin(record.values)), float(np.nanmax(record.values))
         described = record.column, record.unit, record.step, record.start, record.end
-        results[name] = SignalImport(*described, *extremes, added, same, different + measured)
+        results[name] = SignalImport(*described, *extremes, signals[name].unit, added, same, different + measured)
     if not dry_run and any(result.new for result in results.values()):
         _journal(data_dir, source, results, now)
     return Imported(dry_run, results, warnings)
 
 
-def _read(site: Site, source: TableSource, names: Sequence[str], signals: dict[str, Signal]) -> dict[str, Record]:
+def _read(
+    site: Site, source: TableSource, names: Sequence[str], signals: dict[str, Signal]
+) -> tuple[dict[str, Record], list[str]]:
     named = list(dict.fromkeys([*names, *source.columns]))
     for name in named:
         if name not in signals:
@@ -104,14 +109,15 @@ def _read(site: Site, source: TableSource, names: Sequence[str], signals: dict[s
         Wanted(name, signal_quantity(name), (name.rpartition(".")[2] if len(named) == 1 else name,), bool(named))
         for name in named or signals
     ]
-    records = load_records(source, Path(), wanted, site.timezone)
-    records = {name: record for name, record in records.items() if not np.isnan(record.values).all()}
+    read = load_records(source, Path(), wanted, site.timezone)
+    records = {name: record for name, record in read.items() if not np.isnan(record.values).all()}
     if not records:
         raise UserError(
             f"{source.file}: no heading names a signal. Say which the table holds, with --signal and one of "
             f"{', '.join(signals)}."
         )
-    return records
+    empty = [f"{source.file}: {read[name].column!r} holds no values." for name in read if name not in records]
+    return records, [*next(iter(records.values())).warnings, *empty]
 
 
 def _checked(

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ValidationError
 
-from connectors.tables.text import read_text
+from connectors.tables.text import encoding_is_guessed, read_bytes, read_text
 from ops.errors import UserError
 from ops.site.assembly import Assembly
 from ops.site.file import SiteFile
@@ -74,6 +74,8 @@ def _site_path(given: Path) -> Path:
 def _toml_cure(line: str) -> str:
     if set(line) & set("\u201c\u201d\u2018\u2019"):
         return 'Use straight quotes (").'
+    if "\xa0" in line:
+        return "The line has a no-break space, as pasted text may: type its spaces again."
     if re.search(r'"[^"]*\\', line):
         return "Write a path with forward slashes."
     if re.search(r"=\s*-?\d+,\d", line):
@@ -95,6 +97,12 @@ def _parsed(path: Path) -> dict[str, Any]:
         raise UserError(f"{path}: this is not valid TOML: {error}. {_toml_cure(line)}") from None
     except RecursionError:
         raise UserError(f"{path}: this is not valid TOML: its brackets are nested too deeply.") from None
+
+
+def _encoding_doubts(path: Path) -> list[str]:
+    if not encoding_is_guessed(read_bytes(path)):
+        return []
+    return [f"{path} is not UTF-8, so accents and other alphabets in its names may be misread. Save it as UTF-8."]
 
 
 def _table_sources(value: object) -> Iterator[TableSource]:
@@ -132,6 +140,6 @@ def load_site(path: Path | str) -> Site:
         run_of_river=parts.run_of_river,
         duration_curves=parts.duration_curves,
         ratings=parts.ratings,
-        warnings=(*parts.warnings, *(doubt.text for doubt in doubts(system))),
+        warnings=(*_encoding_doubts(path), *parts.warnings, *(doubt.text for doubt in doubts(system))),
         inputs=tuple(dict.fromkeys([path, *(source.path(path.parent) for source in _table_sources(of_model))])),
     )

@@ -43,8 +43,8 @@ def import_(
                 one.step,
                 str(one.start),
                 str(one.end),
-                f"{one.minimum:.6g}",
-                f"{one.maximum:.6g}",
+                f"{one.minimum:.6g} {one.stored_unit}",
+                f"{one.maximum:.6g} {one.stored_unit}",
             ]
             + [f"{count:,}" for count in (one.new, one.already_stored, one.left_out)]
             for name, one in done.signals.items()

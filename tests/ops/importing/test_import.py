@@ -55,6 +55,13 @@ def test_a_dry_run_leaves_no_trace(run, site):
     assert not (site / "headrace-data").exists()
 
 
+def test_a_dry_run_gives_its_range_with_a_unit_and_names_an_empty_column(headrace, site, tmp_path):
+    (tmp_path / "hall.csv").write_text("date,G1.power (kW),G2.power (kW)\n2020-01-01,1500,\n2020-01-02,2500,\n")
+    outcome = headrace("import", site, tmp_path / "hall.csv", "--dry-run")
+    assert "1.5 MW 2.5 MW" in " ".join(outcome.out.split())
+    assert "'G2.power (kW)' holds no values" in outcome.err
+
+
 def test_importing_twice_changes_nothing_even_beside_a_service(run, store, site):
     with folder_lock(site / "headrace-data"):
         assert counts(run(LEVELS, "--signal", "rwegura.level", "--dry-run"), "rwegura.level") == [2, 0, 0]

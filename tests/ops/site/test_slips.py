@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.ops.site.sites import write_site
+from tests.ops.site.sites import SITE, write_site
 
 RULE = '[[reservoirs.mill.rules]]\nname = "Fish"\ntype = "min_release"\nflow_m3s = 1\n'
 PLC = '[plcs.p]\nurl = "opc.tcp://plc.example"\n'
@@ -33,6 +33,7 @@ def geometry_in(units):
         ("[[reservoirs.mill.rules]]", "[reservoirs.mill.rules]", "double brackets"),
         ("[[reservoirs.mill.rules]]", "[[reservoirs.dam.rules]]", "reservoirs.dam: it has nothing but its rules"),
         ("[reservoirs.mill]", "[reservoirs.Mill Dam]", "Write a table's name without spaces"),
+        ("format = 1", "format =\xa01", "no-break space"),
         (PLC, f'{PLC}signals = {{ "mill.level" = "s=Level" }}', "plcs.p: signals need a namespace"),
     ],
 )
@@ -78,6 +79,13 @@ def test_a_study_still_runs_on_a_gross_slip_and_says_so(headrace, tmp_path):
     warnings = headrace("simulate", write_site(tmp_path, flow_in("l/s")), "--json").json["warnings"]
 
     assert "Check the inflow's unit" in " ".join(warnings)
+
+
+@pytest.mark.parametrize(("encoding", "warned"), [("cp1251", True), ("utf-8-sig", False), ("utf-16", False)])
+def test_a_code_page_is_not_guessed_in_silence(headrace, tmp_path, encoding, warned):
+    (write_site(tmp_path) / "site.toml").write_bytes(SITE.replace("Mill Dam", "Плотина").encode(encoding))
+
+    assert ("Save it as UTF-8" in headrace("check", tmp_path).err) == warned
 
 
 def test_a_table_given_as_the_site(headrace, tmp_path):
