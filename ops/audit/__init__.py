@@ -1,0 +1,1 @@
+"""The audit of a site: its records gathered from tables, telemetry and the journal, and its report."""

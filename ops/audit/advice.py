@@ -1,0 +1,154 @@
+"""From the journal: whether the advice was followed, and any past recommendation worked out again."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from ops.errors import UserError
+from ops.journal import JOURNAL_FILE, ActionLog, Journal
+from ops.journal.advice import AdviceEntry, AdviceLog
+from ops.plain import plain
+from ops.service.basis import recompute, site_digest
+from ops.service.clock import local_instant
+from ops.service.errors import NotFound
+from ops.site.load import Site
+from optimiser.series import Days, Floats
+
+_STANDS = timedelta(minutes=75)
+"""Advice is journalled each hour while it stands, so after this long there was none."""
+_NOT_FIGURES = ("warnings", "warnings_fr")
+
+
+@dataclass(frozen=True)
+class Override:
+    time: datetime
+    user: str
+    reason: str
+    recommendation: int | None
+
+
+@dataclass(frozen=True)
+class AdviceConduct:
+    """Each advised day is one of followed, overridden, departed (with no reason given) or unmeasured."""
+
+    advised_days: int
+    followed_days: int
+    overridden_days: int
+    departed_days: int
+    unmeasured_days: int
+    accepted: int
+    overrides: tuple[Override, ...]
+
+
+def advice_conduct(
+    site: Site, journal: Journal, name: str, days: Days, release_m3s: Floats, bypass_m3s: Floats
+) -> AdviceConduct | None:
+    """A day followed the advice if its mean release is within the `off_advice` alarm's tolerance of it."""
+    zone, first, plant = site.timezone, days[0].item(), site.system.reservoirs[name].plant
+    start, end = local_instant(first, zone), local_instant((days[-1] + 1).item(), zone)
+    advised: dict[date, list[float]] = defaultdict(list)
+    at = start
+    while entries := AdviceLog(journal).between(name, at, end, 2000):  # years of them would not fit in memory
+        for entry in entries:
+            day = entry.time.astimezone(zone).date()
+            advised[day].append(
+                entry.result["turbine_m3s" if math.isnan(bypass_m3s[(day - first).days]) else "release_m3s"]
+            )
+        at = entries[-1].time + timedelta(microseconds=1)
+    if not advised:
+        return None
+    answers = ActionLog(journal).latest(-1, kinds=("accept", "override"), subject=name, start=start, end=end)
+    overrides = tuple(
+        Override(each.time.astimezone(zone), each.user, each.note, each.details.get("recommendation"))
+        for each in reversed(answers)
+        if each.kind == "override"
+    )
+    overridden = {each.time.date() for each in overrides}
+
+    def verdict(day: date) -> str:
+        low, high, measured = min(advised[day]), max(advised[day]), release_m3s[(day - first).days]
+        margin = site.file.alarms.advice_tolerance_pct / 100 * max(high, plant.design_flow_m3s / 2 if plant else 0)
+        if day in overridden:
+            return "overridden"
+        if math.isnan(measured):
+            return "unmeasured"
+        return "followed" if low - margin <= measured <= high + margin else "departed"
+
+    counts = Counter(map(verdict, advised))
+    return AdviceConduct(
+        len(advised),
+        counts["followed"],
+        counts["overridden"],
+        counts["departed"],
+        counts["unmeasured"],
+        len(answers) - len(overrides),
+        overrides,
+    )
+
+
+@dataclass(frozen=True)
+class Recomputed:
+    id: int
+    reservoir: str
+    time: datetime
+    same: bool
+    site_changed: bool
+    """The site file or one of its tables has been edited since, which may explain a difference."""
+    differences: tuple[str, ...]
+    """The fields that differ."""
+    journalled: dict[str, Any]
+    recomputed: dict[str, Any]
+    inputs: dict[str, Any]
+
+
+def _alike(one: object, other: object) -> bool:
+    if isinstance(one, dict) and isinstance(other, dict):
+        return all(_alike(value, other.get(key)) for key, value in one.items())
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-9, abs_tol=1e-9)
+    return one == other
+
+
+def recomputed(site: Site, entry: AdviceEntry, digest: str) -> Recomputed:
+    """`digest` is the site's. The journalled warnings are not compared: some were about the data's age."""
+    if gone := sorted(set(entry.inputs["states"]) - set(site.system.reservoirs)):
+        raise UserError(f"{site.path} no longer has {', '.join(gone)}. Use the site file of that time.")
+    again = plain(recompute(site.system, entry.inputs))
+    differences = tuple(
+        key for key in entry.result if key not in _NOT_FIGURES and not _alike(entry.result[key], again.get(key))
+    )
+    changed, time = entry.inputs["site_digest"] != digest, entry.time.astimezone(site.timezone)
+    return Recomputed(
+        entry.id, entry.reservoir, time, not differences, changed, differences, entry.result, again, entry.inputs
+    )
+
+
+def entry_numbered(site: Site, journal: Journal, number: int) -> AdviceEntry:
+    for name in site.system.reservoirs:
+        if entry := AdviceLog(journal).entry(name, number):
+            return entry
+    raise NotFound(f"The journal has no recommendation {number} for this site's reservoirs.")
+
+
+def recompute_from_folder(site: Site, data_dir: Path, wanted: int | datetime) -> list[Recomputed]:
+    """The recommendation with this id, or each reservoir's that stood at this time."""
+    if not (data_dir / JOURNAL_FILE).is_file():
+        raise UserError(f"{data_dir}: there is no journal here. Name the service's folder with --data-dir.")
+    with Journal(data_dir / JOURNAL_FILE) as journal:
+        if isinstance(wanted, int):
+            entries = [entry_numbered(site, journal, wanted)]
+        else:
+            log, until = AdviceLog(journal), wanted + timedelta(seconds=1)
+            entries = [
+                each for name in site.system.reservoirs for each in log.between(name, wanted - _STANDS, until)[-1:]
+            ]
+            if not entries:
+                raise NotFound(
+                    f"No recommendation stood at {wanted.isoformat()}: the service gave none in the hour before."
+                )
+    return [recomputed(site, entry, site_digest(site)) for entry in entries]

@@ -1,0 +1,91 @@
+"""An audit's charts."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ops.audit.findings import PART_NAMES
+from ops.reports.charts import BLUE, GREY, INK, ORANGE, PALE, SKY, Chart
+from optimiser.audit import ReservoirAudit
+from optimiser.audit.losses import AVOIDABLE
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_MONTHS = 36
+
+
+def _gap(audit: ReservoirAudit, axes: "Axes") -> None:
+    losses = audit.whole.losses_mwh
+    doubtful = ("unaccounted", "unexplained")
+    groups = (
+        ("Operation could change it", ORANGE, [part for part in losses if part in AVOIDABLE]),
+        ("Plant, storage and river", BLUE, [part for part in losses if part not in (*AVOIDABLE, *doubtful)]),
+        ("The records cannot say", GREY, [part for part in losses if part in doubtful]),
+    )
+    for label, colour, parts in groups:
+        if parts:
+            values = [losses[part] for part in parts]
+            bars = axes.barh([PART_NAMES[part] for part in parts], values, color=colour, label=label, height=0.65)
+            axes.bar_label(bars, [f"{value:z,.0f}" for value in values], padding=3)
+    axes.axvline(0, color=INK, linewidth=0.8)
+    axes.invert_yaxis()
+    axes.grid(visible=False)
+    axes.use_sticky_edges = False
+    axes.margins(x=0.12)
+    axes.set_xlabel("MWh")
+
+
+def _energy(audit: ReservoirAudit, axes: "Axes") -> None:
+    rows = audit.months if len(audit.months) <= _MOST_MONTHS else audit.years
+    at = np.arange(len(rows))
+    for offset, label, colour, values in (
+        (-0.27, "Observed", INK, [row.observed_energy_mwh for row in rows]),
+        (0.0, "Following the curve", BLUE, [row.simulated_energy_mwh for row in rows]),
+        (0.27, "With foresight", SKY, [row.foresight_energy_mwh for row in rows]),
+    ):
+        axes.bar(at + offset, np.array(values, dtype=np.float64), 0.27, color=colour, label=label)
+    if audit.whole.design_energy_mwh:
+        design = np.array([row.design_energy_mwh for row in rows], dtype=np.float64)
+        axes.hlines(design, at - 0.5, at + 0.5, color=ORANGE, label="Design")
+    every = -(-len(rows) // 10)
+    axes.set_xticks(at[::every], [row.period for row in rows[::every]])
+    axes.set_ylabel("MWh")
+
+
+def _levels(audit: ReservoirAudit, axes: "Axes") -> None:
+    levels, band_m = audit.levels, audit.conduct.band_m
+    band = f"Guide curve, within {band_m:.3g} m"
+    axes.fill_between(levels.days, levels.guide_m - band_m, levels.guide_m + band_m, color=PALE, label=band)
+    axes.plot(levels.days, levels.simulated_m, color=BLUE, linewidth=1, label="Following the curve")
+    if audit.conduct.readings:
+        size = 4 if audit.conduct.readings < 200 else 1.5
+        axes.plot(levels.days, levels.observed_m, "o", color=INK, markersize=size, label="Observed")
+    axes.set_ylabel("Level (m)")
+
+
+def _unaccounted(audit: ReservoirAudit, axes: "Axes") -> None:
+    known = [row for row in audit.months if row.unaccounted_mcm is not None]
+    middles = np.array([row.period for row in known], dtype="datetime64[D]") + 15
+    axes.bar(middles, np.array([row.unaccounted_mcm for row in known]), 24, color=GREY)
+    axes.axhline(0, color=INK, linewidth=0.8)
+    axes.set_ylabel("Million m3")
+
+
+def audit_charts(audit: ReservoirAudit) -> Iterator[Chart]:
+    whole = audit.whole
+    if whole.simulated_energy_mwh:
+        if whole.balanced_days:
+            caption = (
+                "The bars add up to the gap between following the curve and what was made. A negative one is a gain."
+            )
+            yield Chart(
+                "Where the gap went", lambda axes: _gap(audit, axes), caption, 1.2 + 0.25 * len(whole.losses_mwh)
+            )
+        yield Chart("Energy", lambda axes: _energy(audit, axes), height_in=2.6)
+    yield Chart("Level", lambda axes: _levels(audit, axes), height_in=2.6)
+    if whole.unaccounted_mcm is not None:
+        caption = "Above zero, water came in and was not seen to leave or stay. Below, more left than came in. "
+        caption += "A steady amount suggests a leak or a meter; swings both ways suggest a rough inflow record."
+        yield Chart("Water not accounted for, by month", lambda axes: _unaccounted(audit, axes), caption, 2.2)

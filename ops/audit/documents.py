@@ -1,0 +1,66 @@
+"""An audit as JSON, and as the bytes that the API sends."""
+
+import json
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ops.audit.findings import findings
+from ops.audit.report import audit_report
+from ops.audit.run import SiteAudit, audit_site
+from ops.plain import plain
+from ops.site.load import load_site
+from optimiser.audit.study import Levels
+
+_MOST_DAYS = 731
+
+
+def _levels(levels: Levels) -> dict[str, Any]:
+    """A long period has one day of each month: the last with a reading, or else its last."""
+    shown = np.arange(levels.days.size)
+    if shown.size > _MOST_DAYS:
+        months = np.split(shown, np.flatnonzero(np.diff(levels.days.astype("datetime64[M]"))) + 1)
+        shown = np.array([max(month[~np.isnan(levels.observed_m[month])], default=month[-1]) for month in months])
+    return {name: plain(values[shown]) for name, values in vars(levels).items()}
+
+
+def audit_document(audit: SiteAudit) -> dict[str, Any]:
+    reservoirs = {
+        name: {
+            **plain(each.whole),
+            "findings": findings(audit, name),
+            "warnings": list(each.warnings),
+            "not_known": each.not_known,
+            "conduct": plain(each.conduct),
+            "advice": plain(audit.advice[name]),
+            "years": plain(each.years),
+            "months": plain(each.months),
+            "levels": _levels(each.levels),
+        }
+        for name, each in audit.reservoirs.items()
+    }
+    return {
+        "site": audit.site.name,
+        "from": plain(audit.first),
+        "to": plain(audit.last),
+        "reservoirs": reservoirs,
+        "alarms": plain(audit.alarms),
+        "warnings": list(audit.warnings),
+        "inputs": plain(audit.inputs),
+    }
+
+
+def rendered_audit(
+    site_path: Path, data_dir: Path, first: date | None, last: date | None, now: datetime, form: str
+) -> tuple[str, bytes]:
+    """A file's name and content. The site is read again, so that the hashes are of the files that were used."""
+    from ops.reports.page import report_html
+    from ops.reports.workbook import report_xlsx
+
+    audit = audit_site(load_site(site_path), data_dir, first, last, now)
+    name = f"audit-{audit.first}-{audit.last}.{form}"
+    if form == "json":
+        return name, json.dumps(audit_document(audit), allow_nan=False).encode()
+    return name, report_html(audit_report(audit)).encode() if form == "html" else report_xlsx(audit_report(audit))

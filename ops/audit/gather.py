@@ -1,0 +1,132 @@
+"""The period to audit, and each reservoir's records for it, from tables and telemetry together."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from connectors.stores import Store
+from ops.audit.tables import Tables
+from ops.audit.telemetry import Telemetry, output_days, stored_levels
+from ops.errors import UserError
+from ops.site.load import Site
+from optimiser.audit import Records
+from optimiser.audit.balance import LONGEST_STRETCH_DAYS, storage_between
+from optimiser.model.reservoir import Reservoir
+from optimiser.records import check_record
+from optimiser.series import Days, Floats
+
+_BREAK_DAYS = 366
+_DISAGREE = 0.02
+
+
+def _recorded_days(site: Site, tables: Mapping[str, Tables], store: Store | None, last: date) -> Days:
+    """Those with an output, and with something to say how much water there was."""
+    found = []
+    for name, reservoir in site.system.reservoirs.items():
+        days, levels = tables[name].energy_mwh.days, tables[name].level_m.days
+        first_flow, last_flow = site.system.river_of(name).record_period()
+        watered = (days >= np.datetime64(first_flow)) & (days <= np.datetime64(last_flow))
+        if levels.size:
+            watered |= (days > levels[0]) & (days <= levels[-1])
+        if store and days.size:
+            watered |= np.isin(
+                days.astype("datetime64[M]"), stored_levels(store, site, name, days).days.astype("datetime64[M]")
+            )
+        found += [days[watered], *([output_days(store, reservoir, last)] if store else [])]
+    return np.unique(np.concatenate(found))
+
+
+def choose_days(
+    site: Site,
+    tables: Mapping[str, Tables],
+    store: Store | None,
+    first: date | None,
+    last: date | None,
+    yesterday: date,
+) -> tuple[Days, list[str]]:
+    """By default, the latest run of records with no break of over a year. Warns if that is not what was asked."""
+    if first and last and last < first:
+        raise UserError(f"The period ends ({last}) before it starts ({first}). Swap the two days.")
+    recorded = _recorded_days(site, tables, store, yesterday)
+    if not recorded.size:
+        raise UserError(
+            f"{site.path}: there is no record of output to audit, for any finished day with an inflow or a level. Give "
+            "a plant `observed_energy`, load its units' power with `headrace import`, or name the service's --data-dir."
+        )
+    runs = np.split(recorded, np.flatnonzero(np.diff(recorded).astype(np.int64) > _BREAK_DAYS) + 1)
+    held = ", ".join(f"{run[0]} to {run[-1]}" for run in runs)
+    asked = [run[(run >= np.datetime64(first or date.min)) & (run <= np.datetime64(last or date.max))] for run in runs]
+    asked = [run for run in asked if run.size]
+    if not asked:
+        raise UserError(f"Those days have no record of output with an inflow or a level. Choose days from {held}.")
+    start, end = asked[0 if first else -1][0], asked[-1][-1]
+    for each in tables.values():  # a month's energy cannot be cut in two
+        if each.monthly and start in each.energy_mwh.days:
+            start = start.astype("datetime64[M]").astype("datetime64[D]")
+        if each.monthly and end in each.energy_mwh.days:
+            end = (end.astype("datetime64[M]") + 1).astype("datetime64[D]") - 1
+    moved = (first and first != start.item()) or (last and last != end.item()) or (not first and len(asked) > 1)
+    note = f"The audit is of {start} to {end}. The records cover {held}, and a monthly one is taken in whole months."
+    return np.arange(start, end + 1), [note] if moved else []
+
+
+def _levels_m(site: Site, reservoir: Reservoir, tables: Tables, store: Store | None, days: Days) -> tuple[Floats, int]:
+    """Also how many readings no pool could have had. The period's two ends may lie between readings."""
+    margin, geometry = LONGEST_STRETCH_DAYS, reservoir.geometry
+    around = np.arange(days[0] - 1 - margin, days[-1] + 1 + margin)
+    level_m = tables.level_m.on(around)
+    if store:
+        stored_m = stored_levels(store, site, reservoir.name, around).on(around)
+        level_m = np.where(np.isnan(stored_m), level_m, stored_m)
+    beyond_m = np.maximum(geometry.level_m[0] - level_m, level_m - geometry.level_m[-1])
+    impossible = beyond_m > 0.1 * np.ptp(geometry.level_m)
+    level_m[impossible] = np.nan
+    ends = [margin, -margin - 1]
+    between_m = geometry.level_at(storage_between(reservoir, level_m)[ends])
+    level_m[ends] = np.where(np.isnan(level_m[ends]), between_m, level_m[ends])
+    return level_m[margin:-margin], int(impossible[margin:-margin].sum())
+
+
+def _telemetry_warnings(records: Records, days: Days, table_mwh: Floats) -> Iterator[str]:
+    if not np.isnan(records.energy_mwh).all():
+        energy_mwh = np.where(records.by_day, records.energy_mwh, np.nan)
+        findings = check_record(days, energy_mwh, "energy", "MWh") if records.by_day.any() else []
+        yield from (f"Stored power, {one.message}" for one in findings)
+    if not np.isnan(inflow_m3s := records.or_unknown(records.inflow_m3s)).all():
+        yield from (f"Stored inflow, {one.message}" for one in check_record(days, inflow_m3s, "flow", "m3/s"))
+    months = np.unique(days.astype("datetime64[M]"), return_inverse=True)[1]
+    stored, tabled = np.bincount(months, records.energy_mwh), np.bincount(months, table_mwh)
+    if (apart := np.abs(stored - tabled) > _DISAGREE * np.abs(tabled)).any():
+        yield (
+            f"In {apart.sum()} months the stored power makes {stored[apart].sum():,.0f} MWh, and `observed_energy` has "
+            f"{tabled[apart].sum():,.0f}. The stored power is used."
+        )
+
+
+def gather(site: Site, name: str, tables: Tables, telemetry: Telemetry | None, days: Days) -> tuple[Records, list[str]]:
+    """Telemetry comes first. A table fills the days that it lacks; a monthly table, the whole of such a month."""
+    reservoir, table_mwh = site.system.reservoirs[name], tables.energy_mwh.on(days)
+    level_m, impossible = _levels_m(site, reservoir, tables, telemetry.store if telemetry else None, days)
+    warnings = [f"{impossible:,} levels lie far outside the geometry, and are not used."] if impossible else []
+    if telemetry is None:
+        return Records(level_m=level_m, energy_mwh=table_mwh, by_day=np.full(days.size, not tables.monthly)), warnings
+    records = telemetry.records(reservoir, level_m)
+    warnings += _telemetry_warnings(records, days, table_mwh)
+    if (~np.isnan(level_m[1:]) & np.isnan(tables.level_m.on(days))).mean() > 0.5:  # a sparser record would be all gaps
+        warnings += (f"Stored level, {one.message}" for one in check_record(days, level_m[1:], "level", "m"))
+    if reservoir.plant is None:
+        return records, warnings
+    groups = np.unique(days.astype("datetime64[M]" if tables.monthly else "datetime64[D]"), return_inverse=True)[1]
+    tabled = np.isnan(np.bincount(groups, records.energy_mwh))[groups] & ~np.isnan(table_mwh)
+    metered_m3s = telemetry.metered_m3s(reservoir.plant)
+    metered_m3s[np.isnan(np.bincount(groups, metered_m3s))[groups]] = np.nan
+    merged = replace(
+        records,
+        energy_mwh=np.where(tabled, table_mwh, records.energy_mwh),
+        by_day=np.where(tabled, not tables.monthly, records.by_day),
+        turbine_m3s=np.where(tabled, metered_m3s, records.or_unknown(records.turbine_m3s)),
+        rated_mwh=np.where(tabled, np.nan, records.or_unknown(records.rated_mwh)),
+    )
+    return merged, warnings

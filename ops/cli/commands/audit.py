@@ -1,0 +1,102 @@
+"""`headrace audit` and `headrace recompute`."""
+
+from datetime import datetime
+from typing import Annotated
+
+import typer
+
+from ops.cli.options import DataDirOption, FromOption, JsonOption, SiteArgument, ToOption
+from ops.cli.output import print_json, print_table, print_warnings
+from ops.cli.progress import progress_bar
+from ops.cli.studies import PlotOption, ReportOption, check_outputs, print_chapter, write_outputs
+from ops.errors import UserError
+
+_SHOWN = ("level_m", "guide_level_m", "inflow_m3s", "release_m3s", "power_mw", "bound_by")
+
+
+def audit(
+    site: SiteArgument,
+    first: FromOption = None,
+    last: ToOption = None,
+    out: ReportOption = None,
+    plot: PlotOption = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """How much more the plant could have made, where it went, and whether the records can be believed."""
+    from ops.audit.documents import audit_document
+    from ops.audit.report import audit_report
+    from ops.audit.run import audit_site
+    from ops.journal import JOURNAL_FILE
+    from ops.reports.files import keep_inputs
+    from ops.service.clock import system_clock
+    from ops.service.folder import data_folder
+    from ops.site.load import load_site
+    from ops.site.storage import TELEMETRY_FILE
+
+    check_outputs(out, plot)
+    loaded = load_site(site)
+    keep_inputs(loaded.inputs, out)
+    if data_dir and not any((data_dir / name).is_file() for name in (JOURNAL_FILE, TELEMETRY_FILE)):
+        raise UserError(f"--data-dir: {data_dir} holds no journal or telemetry. Name the service's data folder.")
+    with progress_bar() as progress:
+        found = audit_site(loaded, data_folder(site, data_dir), first, last, system_clock(), progress)
+    write_outputs(audit_report(found), out, plot)
+    if as_json:
+        return print_json(audit_document(found))
+    report = audit_report(found, by_month=False)
+    print(f"{report.title}, {report.subtitle}")
+    for chapter in report.chapters:
+        print_chapter(chapter)
+    print_warnings(report.warnings)
+
+
+def _parse_time(text: str) -> datetime:
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"{text!r} is not a time. Write it as 2024-03-31T14:30.") from None
+    if not 1800 <= time.year <= 2200:
+        raise typer.BadParameter(f"{text} is outside the years 1800 to 2200.")
+    return time
+
+
+def recompute(
+    site: SiteArgument,
+    number: Annotated[int | None, typer.Option("--id", min=1, max=2**53, help="The recommendation's number.")] = None,
+    at: Annotated[
+        datetime | None,
+        typer.Option(parser=_parse_time, metavar="TIME", help="When it stood. Without an offset, in the site's time."),
+    ] = None,
+    data_dir: DataDirOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Work out a past recommendation again from its journalled inputs, beside what was advised."""
+    from ops.audit.advice import recompute_from_folder
+    from ops.service.folder import data_folder
+    from ops.site.load import load_site
+
+    loaded = load_site(site)
+    wanted = at.replace(tzinfo=at.tzinfo or loaded.timezone) if at else number
+    if wanted is None or (at and number):
+        raise UserError("Give either --id or --at, to say which recommendation.")
+    found = recompute_from_folder(loaded, data_folder(site, data_dir), wanted)
+    if as_json:
+        return print_json({"reservoirs": {each.reservoir: each for each in found}})
+    for each in found:
+        rows = (
+            (key, each.journalled[key], each.recomputed.get(key)) for key in dict.fromkeys(_SHOWN + each.differences)
+        )
+        print_table(
+            f"{each.reservoir}: recommendation {each.id}, of {each.time.isoformat(' ', 'seconds')}",
+            ["", "Journalled", "Recomputed"],
+            [[f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in row] for row in rows],
+        )
+        print("It comes out the same." if each.same else "It comes out differently.")
+        if each.site_changed:
+            print_warnings(["The site file or one of its tables has been edited since then."])
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(audit)
+    app.command()(recompute)

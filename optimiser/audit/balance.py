@@ -1,0 +1,146 @@
+"""The water balance as it was observed, and the water that it cannot account for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimiser.audit.output import BestOutput
+from optimiser.audit.records import Mask, Records
+from optimiser.kernels.decision import allowed_range
+from optimiser.model.reservoir import Reservoir
+from optimiser.model.rules import Withdrawal
+from optimiser.packing import pack
+from optimiser.series import MCM_PER_M3S_DAY, Days, Floats, Ints
+
+LONGEST_STRETCH_DAYS = 35
+"""Between level readings further apart than this, the level is not known."""
+_BRIM_M = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Balance:
+    """Each day's figures. Volumes are in million m3, and are NaN on the days that are not `balanced`.
+
+    Inflow = turbines + spill + evaporation + withdrawal + storage change + unaccounted, over each month.
+    """
+
+    balanced: Mask
+    """The day lies between two level readings, and all of the days between them have their output."""
+    gauged: Mask
+    """Balanced, on an inflow that was not itself worked out from the balance."""
+    spill_unseen: Mask
+    """The pool could have reached the spillway between two readings, and neither shows it."""
+    storage_mcm: Floats
+    """At the start of the first day, and the end of each."""
+    level_m: Floats
+    """At the day's mean storage."""
+    rated_mwh: Floats
+    """What the turbines' water makes at the units' stated efficiency."""
+    inflow_mcm: Floats
+    turbine_mcm: Floats
+    spill_mcm: Floats
+    """With what passed the bypass."""
+    evaporation_mcm: Floats
+    """With the stated seepage."""
+    withdrawal_mcm: Floats
+    unaccounted_mcm: Floats
+
+
+def storage_between(reservoir: Reservoir, level_m: Floats) -> Floats:
+    """Storage is linear in time between readings, and NaN where they are too far apart."""
+    read, at = np.flatnonzero(~np.isnan(level_m)), np.arange(level_m.size)
+    if not read.size:
+        return level_m.copy()
+    storage = np.interp(at, read, reservoir.geometry.storage_at(level_m[read]), left=np.nan, right=np.nan)
+    apart = np.append(np.diff(read), 0)[np.searchsorted(read, at, side="right") - 1]
+    return np.where((apart > LONGEST_STRETCH_DAYS) & np.isnan(level_m), np.nan, storage)
+
+
+def _shared(groups: Ints, values: Floats) -> Floats:
+    """Each day gets its group's mean, which is NaN if any of the group is."""
+    return np.asarray((np.bincount(groups, values) / np.maximum(np.bincount(groups), 1))[groups])
+
+
+def _withdrawal_mcm(reservoir: Reservoir, days: Days, storage_mcm: Floats, inflow_m3s: Floats) -> Floats:
+    """Withdrawals are not metered: they are taken to be what the rules allow."""
+    taken = np.zeros(days.size)
+    if any(isinstance(rule, Withdrawal) for rule in reservoir.rules):
+        pool, calendar = pack(reservoir, days)
+        limits = np.empty(len(pool.rules))
+        for t in np.flatnonzero(~np.isnan(storage_mcm[:-1])).tolist():
+            taken[t] = allowed_range(pool, calendar, t, storage_mcm[t], inflow_m3s[t], np.nan, limits).withdrawal_m3s
+    return taken * MCM_PER_M3S_DAY
+
+
+def _rated_spill_mcm(reservoir: Reservoir, start_m: Floats, end_m: Floats) -> Floats:
+    if reservoir.spillway is None:
+        return np.zeros(start_m.shape)
+    through_day_m = start_m[:, None] + (end_m - start_m)[:, None] * (np.arange(12) + 0.5) / 12
+    return np.asarray(reservoir.spillway.flow_m3s(through_day_m).mean(axis=1) * MCM_PER_M3S_DAY)
+
+
+def _inferred_spill_mcm(reservoir: Reservoir, highest_m: Floats, brimming: Mask, missing_mcm: Floats) -> Floats:
+    """What goes missing while the pool is seen at its spillway, beyond what goes missing at other times."""
+    otherwise = missing_mcm[~brimming & ~np.isnan(missing_mcm)]
+    spill = np.maximum(missing_mcm - (max(float(otherwise.mean()), 0.0) if otherwise.size else 0.0), 0.0)
+    if reservoir.spillway:
+        spill = np.minimum(spill, reservoir.spillway.flow_m3s(highest_m) * MCM_PER_M3S_DAY)
+    return np.where(brimming, np.nan_to_num(spill), 0.0)
+
+
+def observed_balance(
+    reservoir: Reservoir, days: Days, records: Records, inflow_m3s: Floats, usual_m3s: Floats
+) -> Balance:
+    """`inflow_m3s` is all that arrived. Where it is NaN it is worked out, and the rules see `usual_m3s`."""
+    geometry, storage = reservoir.geometry, storage_between(reservoir, records.level_m)
+    mean_mcm, ends_m = (storage[1:] + storage[:-1]) / 2, geometry.level_at(storage)
+    level_m, stretch = geometry.level_at(mean_mcm), np.cumsum(~np.isnan(records.level_m[:-1]))
+    length = np.bincount(stretch)[stretch]
+
+    energy_mwh = records.energy_mwh if reservoir.plant else np.zeros(days.size)
+    turbine_m3s = records.or_unknown(records.turbine_m3s).copy()
+    unmetered = np.isnan(turbine_m3s)
+    best, rated_mwh = BestOutput.of(reservoir), np.where(unmetered, energy_mwh, records.or_unknown(records.rated_mwh))
+    turbine_m3s[unmetered] = best.turbine_m3s(level_m[unmetered], energy_mwh[unmetered])
+    means_only = np.isnan(rated_mwh)
+    rated_mwh[means_only] = best.energy_mwh(level_m[means_only], turbine_m3s[means_only])
+
+    turbine = turbine_m3s * MCM_PER_M3S_DAY
+    evaporation = reservoir.evaporation_m(days) * geometry.area_at(mean_mcm)
+    evaporation += reservoir.seepage_m3s.at(level_m) * MCM_PER_M3S_DAY
+    withdrawal = _withdrawal_mcm(reservoir, days, storage, np.where(np.isnan(inflow_m3s), usual_m3s, inflow_m3s))
+    rated = (length == 1) & (reservoir.spillway is not None)
+    bypass_m3s = records.or_unknown(records.bypass_m3s)
+    spill = np.where(rated, _rated_spill_mcm(reservoir, ends_m[:-1], ends_m[1:]), 0.0)
+    spill_m3s = records.or_unknown(records.spill_m3s)
+    spill = np.where(np.isnan(spill_m3s), spill, spill_m3s * MCM_PER_M3S_DAY)
+    spill += np.nan_to_num(bypass_m3s) * MCM_PER_M3S_DAY
+    explained = turbine + spill + evaporation + withdrawal + np.diff(storage)
+    balanced = ~np.isnan(_shared(stretch, explained + energy_mwh))
+    missing = _shared(stretch, inflow_m3s * MCM_PER_M3S_DAY - explained)
+    gauged = balanced & ~np.isnan(missing)
+
+    highest_m = np.full(stretch.max() + 1, -np.inf)
+    np.fmax.at(highest_m, stretch, np.fmax(ends_m[:-1], ends_m[1:]))
+    brimming = highest_m[stretch] >= reservoir.spill_level_m - _BRIM_M
+    inferred = np.where(rated, 0.0, _inferred_spill_mcm(reservoir, highest_m[stretch], brimming, missing))
+    if reservoir.plant is None:  # its outlet is its only release, so without a meter the rest left by it
+        inferred = np.where(np.isnan(bypass_m3s), np.maximum(np.nan_to_num(missing), 0.0), inferred)
+    inflow = np.where(gauged, inflow_m3s * MCM_PER_M3S_DAY, explained)
+    room_mcm = geometry.storage_at(reservoir.spill_level_m) - np.fmax(storage[:-1], storage[1:])
+    could_spill = (length > 1) & (_shared(stretch, inflow * length - room_mcm) > 0)
+
+    # One day's remainder is mostly the level gauge's noise, which cancels over a month.
+    months = days.astype("datetime64[M]").astype(np.int64)
+    unaccounted = np.where(gauged, inflow - explained - inferred, 0.0)
+    unaccounted = _shared(2 * (months - months[0]) + gauged, unaccounted)
+    volumes = (inflow, turbine, spill + inferred, evaporation, withdrawal, unaccounted)
+    return Balance(
+        balanced,
+        gauged,
+        balanced & (could_spill | (brimming & ~rated & ~gauged)),
+        storage,
+        level_m,
+        rated_mwh,
+        *(np.where(balanced, each, np.nan) for each in volumes),
+    )

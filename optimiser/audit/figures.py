@@ -1,0 +1,157 @@
+"""An audit's sums over a month, a year or the whole period."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from optimiser.audit.balance import Balance
+from optimiser.audit.losses import AVOIDABLE, Part, Runs, stored_mcm
+from optimiser.audit.records import Mask
+from optimiser.loading import best_loading, plant_capacity_m3s
+from optimiser.model.reservoir import Reservoir
+from optimiser.runs import ReservoirRun
+from optimiser.series import MCM_PER_M3S_DAY, Floats
+from optimiser.simulation import DAYS_IN_YEAR, period_starts
+
+_NOTHING_MWH = 1e-6
+
+
+@dataclass(frozen=True)
+class Performance:
+    valued_energy_mwh: float | None
+    """The energy, and the change in storage at what that water makes here and in the reservoirs' plants below."""
+    plant_factor: float | None
+    water_m3_per_kwh: float | None
+    shortfall_mwh: float | None
+    """Against the demand, summed by month."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Figures:
+    """None is not known. Energies are summed over the compared days, and volumes over the balanced ones."""
+
+    period: str
+    days: int
+    compared_days: int
+    """Those whose output and inflow are both known."""
+    balanced_days: int
+    """Those of them whose water balance is known too."""
+    observed_energy_mwh: float | None
+    simulated_energy_mwh: float | None
+    fair_energy_mwh: float | None
+    """Following the curve with the outages, and without the water that is not accounted for."""
+    foresight_energy_mwh: float | None
+    design_energy_mwh: float | None
+    gap_mwh: float | None
+    losses_mwh: dict[Part, float]
+    """They add up to the gap. A part that is not known is absent, and a negative one is a gain."""
+    avoidable_mwh: float | None
+    inflow_mcm: float | None
+    turbine_mcm: float | None
+    spill_mcm: float | None
+    evaporation_mcm: float | None
+    withdrawal_mcm: float | None
+    storage_change_mcm: float | None
+    unaccounted_mcm: float | None
+    observed: Performance
+    simulated: Performance
+    fair: Performance
+    foresight: Performance
+
+
+def installed_mw(reservoir: Reservoir) -> float:
+    """The units' ratings, or where one has none, the most that the plant makes from a full pool."""
+    plant, level_m = reservoir.plant, reservoir.max_level_m
+    if plant is None:
+        return 0.0
+    if np.isfinite(rated_mw := sum(unit.max_power_mw for unit in plant.units)):
+        return rated_mw
+    flow_m3s = plant_capacity_m3s(plant, plant.units, level_m)
+    return float(best_loading(plant, plant.units, level_m, flow_m3s).power_mw.sum())
+
+
+def _sum(values: Floats, days: Mask) -> float | None:
+    known = values[days & ~np.isnan(values)]
+    return float(known.sum()) if known.size else None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ledger:
+    """The days that figures are summed from. `evidence` has the days that bear on a part, where not all do."""
+
+    runs: Runs
+    seen: Balance
+    energy_mwh: Floats
+    compared: Mask
+    losses_mwh: Mapping[Part, Floats]
+    evidence: Mapping[Part, Mask]
+    stored_mwh_per_mcm: float
+    installed_mw: float
+    design_energy_gwh: float | None
+
+    def whole(self) -> Figures:
+        days = self.runs.ideal.days
+        return self._figures(f"{days[0]}/{days[-1]}", np.ones(days.size, dtype=np.bool_))
+
+    def by(self, unit: Literal["M", "Y"]) -> tuple[Figures, ...]:
+        periods = self.runs.ideal.days.astype(f"datetime64[{unit}]")
+        return tuple(self._figures(str(period), periods == period) for period in np.unique(periods))
+
+    def _figures(self, period: str, within: Mask) -> Figures:
+        seen, ideal, compared = self.seen, self.runs.ideal, within & self.compared
+        balanced, stored = compared & seen.balanced, np.diff(seen.storage_mcm)
+        losses = {
+            part: total
+            for part, daily in self.losses_mwh.items()
+            if (total := _sum(daily, compared)) is not None
+            and (abs(total) > _NOTHING_MWH or (balanced & self.evidence.get(part, True)).any())
+        }
+        spill_mcm, design_gwh = _sum(seen.spill_mcm, balanced), self.design_energy_gwh
+        if not spill_mcm and (balanced & seen.spill_unseen).any():
+            spill_mcm = None
+            losses = {part: mwh for part, mwh in losses.items() if part != "spill" or abs(mwh) > _NOTHING_MWH}
+        count = int(compared.sum())
+        return Figures(
+            period=period,
+            days=int(within.sum()),
+            compared_days=count,
+            balanced_days=int(balanced.sum()),
+            observed_energy_mwh=_sum(self.energy_mwh, compared),
+            simulated_energy_mwh=_sum(ideal.energy_mwh, compared),
+            fair_energy_mwh=_sum(self.runs.fair.energy_mwh, compared),
+            foresight_energy_mwh=_sum(self.runs.foresight.energy_mwh, compared),
+            design_energy_mwh=1000 * design_gwh * count / DAYS_IN_YEAR if design_gwh and count else None,
+            gap_mwh=_sum(ideal.energy_mwh - self.energy_mwh, compared),
+            losses_mwh=losses,
+            avoidable_mwh=sum(losses.get(part, 0.0) for part in AVOIDABLE) if balanced.any() else None,
+            inflow_mcm=_sum(seen.inflow_mcm, balanced),
+            turbine_mcm=_sum(seen.turbine_mcm, balanced),
+            spill_mcm=spill_mcm,
+            evaporation_mcm=_sum(seen.evaporation_mcm, balanced),
+            withdrawal_mcm=_sum(seen.withdrawal_mcm, balanced),
+            storage_change_mcm=_sum(stored, balanced),
+            unaccounted_mcm=_sum(seen.unaccounted_mcm, balanced & seen.gauged),
+            observed=self._performance(self.energy_mwh, seen.turbine_mcm, stored, compared),
+            simulated=self._of_run(ideal, compared),
+            fair=self._of_run(self.runs.fair, compared),
+            foresight=self._of_run(self.runs.foresight, compared),
+        )
+
+    def _of_run(self, run: ReservoirRun, days: Mask) -> Performance:
+        return self._performance(run.energy_mwh, run.turbine_m3s * MCM_PER_M3S_DAY, stored_mcm(run), days)
+
+    def _performance(self, energy_mwh: Floats, turbine_mcm: Floats, change_mcm: Floats, days: Mask) -> Performance:
+        if not days.any():
+            return Performance(None, None, None, None)
+        ideal, total_mwh = self.runs.ideal, float(energy_mwh[days].sum())
+        valued_mwh = total_mwh + self.stored_mwh_per_mcm * float(change_mcm[days].sum())
+        watered_mwh = _sum(energy_mwh, days & ~np.isnan(turbine_mcm))
+        lack_mwh = np.add.reduceat((ideal.demand_mwh - energy_mwh)[days], period_starts(ideal.days[days], "M"))
+        return Performance(
+            None if np.isnan(valued_mwh) else valued_mwh,
+            total_mwh / (24 * int(days.sum()) * self.installed_mw) if self.installed_mw else None,
+            1000 * float(np.nansum(turbine_mcm[days])) / watered_mwh if watered_mwh else None,
+            float(np.maximum(lack_mwh, 0).sum()) if ideal.demand_mwh.any() else None,
+        )

@@ -1,0 +1,95 @@
+"""The gap between following the curve and what was made, in parts that add up to it in every month.
+
+Three runs lead from the one to the other, so that operation is judged only on the units and the water that it had.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from optimiser.audit.balance import Balance
+from optimiser.loading import plant_head_m
+from optimiser.runs import ReservoirRun
+from optimiser.series import MCM_PER_M3S_DAY, Floats
+
+Part = Literal[
+    "spill",
+    "evaporation",
+    "head",
+    "loading",
+    "efficiency",
+    "outages",
+    "storage",
+    "upstream",
+    "withdrawal",
+    "unaccounted",
+    "unexplained",
+]
+AVOIDABLE: tuple[Part, ...] = ("spill", "evaporation", "head", "loading")
+"""What another way of operating could have changed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    """All from the same storage, and all but the last following the curve."""
+
+    ideal: ReservoirRun
+    """With every unit in service, on the recorded inflow."""
+    with_outages: ReservoirRun
+    fair: ReservoirRun
+    """With the outages, and without the water that is not accounted for."""
+    foresight: ReservoirRun
+
+
+def stored_mcm(run: ReservoirRun) -> Floats:
+    """Each day's change in storage."""
+    return np.diff(run.storage_mcm, prepend=run.start_mcm)
+
+
+def mwh_per_mcm(runs: Runs) -> float:
+    """What a million m3 makes in this plant, on average: the one rate at which water is turned into energy."""
+    for run in (runs.fair, runs.ideal):
+        if (turbine_mcm := run.turbine_m3s.sum() * MCM_PER_M3S_DAY) > 0:
+            return float(run.energy_mwh.sum() / turbine_mcm)
+    return 0.0
+
+
+def _head_mwh(fair: ReservoirRun, seen: Balance, rate: float) -> Floats:
+    """Energy is proportional to net head, so each metre is worth the rate over the mean net head."""
+    plant, weights = fair.reservoir.plant, fair.turbine_m3s + 1e-12
+    if plant is None:
+        return np.zeros(fair.days.size)
+    level_m = fair.reservoir.geometry.level_at(fair.storage_mcm - stored_mcm(fair) / 2)
+    mean_m = np.average(level_m, weights=weights)
+    net_m = np.average(plant_head_m(plant, level_m, fair.turbine_m3s * 24 / plant.running_hours), weights=weights)
+    lifted = fair.turbine_m3s * MCM_PER_M3S_DAY * (level_m - mean_m) - seen.turbine_mcm * (seen.level_m - mean_m)
+    return np.asarray(rate / net_m * lifted)
+
+
+def daily_losses_mwh(runs: Runs, seen: Balance, energy_mwh: Floats) -> dict[Part, Floats]:
+    """E_fair - E = r (T_fair - T) + what each m3 made less, and the balance says where T_fair - T went.
+
+    Each part is NaN on the days that say nothing of it.
+    """
+    fair, rate = runs.fair, mwh_per_mcm(runs)
+
+    def valued_mwh(run: ReservoirRun) -> Floats:
+        return run.energy_mwh + rate * stored_mcm(run)
+
+    turbine, unused = fair.turbine_m3s, fair.spill_m3s + fair.release_m3s - fair.turbine_m3s
+    head = _head_mwh(fair, seen, rate)
+    parts: dict[Part, Floats] = {
+        "spill": rate * (seen.spill_mcm - unused * MCM_PER_M3S_DAY),
+        "evaporation": rate * (seen.evaporation_mcm - fair.evaporation_mcm - fair.seepage_mcm),
+        "head": head,
+        "loading": fair.energy_mwh - seen.rated_mwh - rate * (turbine * MCM_PER_M3S_DAY - seen.turbine_mcm) - head,
+        "efficiency": seen.rated_mwh - energy_mwh,
+        "outages": valued_mwh(runs.ideal) - valued_mwh(runs.with_outages),
+        "storage": rate * (np.diff(seen.storage_mcm) - stored_mcm(runs.ideal)),
+        "upstream": rate * (fair.inflow_m3s * MCM_PER_M3S_DAY - seen.inflow_mcm + seen.unaccounted_mcm),
+        "withdrawal": rate * (seen.withdrawal_mcm - fair.withdrawal_m3s * MCM_PER_M3S_DAY),
+        "unaccounted": valued_mwh(runs.with_outages) - valued_mwh(fair),
+    }
+    parts = {name: np.where(seen.balanced, each, np.nan) for name, each in parts.items()}
+    return parts | {"unexplained": np.where(seen.balanced, np.nan, runs.ideal.energy_mwh - energy_mwh)}

@@ -1,0 +1,188 @@
+"""The audit of one river's reservoirs."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import repeat
+
+import numpy as np
+
+from optimiser.audit.balance import Balance
+from optimiser.audit.conduct import Conduct, conduct
+from optimiser.audit.figures import Figures, Ledger, installed_mw
+from optimiser.audit.losses import Part, Runs, daily_losses_mwh, mwh_per_mcm
+from optimiser.audit.records import Mask, Records
+from optimiser.audit.river import ObservedRiver, observe, with_inflows, with_outages
+from optimiser.kernels.run import Steering
+from optimiser.model.reservoir import Reservoir
+from optimiser.model.rules import Withdrawal
+from optimiser.model.system import System
+from optimiser.planning import plan
+from optimiser.policy import GuideCurve, Policy, Situation
+from optimiser.progress import Progress, silent
+from optimiser.records import check_energy
+from optimiser.series import MCM_PER_M3S_DAY, Days, Floats
+from optimiser.simulation import period_starts, simulate
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What a reservoir is held to."""
+
+    curve: GuideCurve
+    """The last that was in force."""
+    guide_m: Floats
+    """The curve then in force, at the start of the first day and the end of each."""
+    band_m: float
+    design_energy_gwh: float | None = None
+
+    @property
+    def looks_ahead(self) -> bool:
+        return True
+
+    def steering(self, situation: Situation) -> Iterable[Steering]:
+        reservoir = situation.reservoir
+        return repeat(Steering(reservoir.geometry.storage_at(self.guide_m), float(reservoir.recovery_days)))
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """At the end of each day."""
+
+    days: Days
+    observed_m: Floats
+    simulated_m: Floats
+    guide_m: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ReservoirAudit:
+    whole: Figures
+    years: tuple[Figures, ...]
+    months: tuple[Figures, ...]
+    levels: Levels
+    conduct: Conduct
+    release_m3s: Floats
+    """Each day's turbine flow and metered bypass, where they are known by day."""
+    not_known: dict[Part, str]
+    """The parts that the records hide, wholly or in part, and why."""
+    warnings: tuple[str, ...]
+
+
+def _start_level_m(reservoir: Reservoir, records: Records, terms: Terms) -> float:
+    start_m = terms.guide_m[0] if np.isnan(records.level_m[0]) else records.level_m[0]
+    return float(np.clip(start_m, reservoir.geometry.level_m[0], reservoir.geometry.level_m[-1]))
+
+
+def _runs(
+    river: System,
+    days: Days,
+    seen: ObservedRiver,
+    records: Mapping[str, Records],
+    terms: Mapping[str, Terms],
+    progress: Progress,
+) -> dict[str, Runs]:
+    pools = river.reservoirs
+    starts_m = {name: _start_level_m(pools[name], records[name], terms[name]) for name in pools}
+    curves: dict[str, Policy] = {name: terms[name] for name in pools}
+    lost_m3s = {name: np.nan_to_num(each.unaccounted_mcm) / MCM_PER_M3S_DAY for name, each in seen.balances.items()}
+    recorded = with_inflows(river, days, seen.own_m3s)
+    ideal, limited = with_outages(recorded, days, None), with_outages(recorded, days, records)
+    fair = with_inflows(limited, days, {name: own - lost_m3s.get(name, 0.0) for name, own in seen.own_m3s.items()})
+    planned = plan(ideal, {name: terms[name].curve for name in pools}, objective="energy", progress=progress)
+    knowing = planned.foresight(start_levels_m=starts_m, rivals=[curves])
+    cases = ((ideal, curves), (limited, curves), (fair, curves), (ideal, knowing))
+    done = [simulate(system, policies, start_levels_m=starts_m) for system, policies in cases]
+    return {name: Runs(*(each.reservoirs[name] for each in done)) for name in pools}
+
+
+def _evidence(river: System, runs: Runs, records: Records, seen: Balance) -> dict[Part, Mask]:
+    reservoir, never = runs.fair.reservoir, np.zeros(seen.balanced.shape, dtype=np.bool_)
+    listed = any(unit.outages for unit in reservoir.plant.units) if reservoir.plant else False
+    above = any(reach.target == reservoir.name for name in river.reservoirs for reach in river.reaches_below(name))
+    means_only = ~np.isnan(records.or_unknown(records.turbine_m3s)) & np.isnan(records.or_unknown(records.rated_mwh))
+    return {
+        "efficiency": np.logical_or.reduce(
+            [means_only, *(~np.isnan(unit.rated_mwh) for unit in records.units.values())]
+        ),
+        "outages": never | (listed or bool(records.out)),
+        "upstream": never | above,
+        "withdrawal": never | any(isinstance(rule, Withdrawal) for rule in reservoir.rules),
+        "unaccounted": seen.gauged,
+    }
+
+
+def _not_known(ledger: Ledger, records: Records) -> Iterator[tuple[Part, str]]:
+    seen, balanced = ledger.seen, ledger.compared & ledger.seen.balanced
+    if blind := int((ledger.compared & ~balanced).sum()):
+        why = f"{blind:,} days lack levels, or the output between two levels. Their gap cannot be split: water kept, "
+        yield "unexplained", why + "spilled, evaporated or never there cannot be told apart, nor head from efficiency."
+    if not balanced.any():
+        return
+    if ungauged := int((balanced & ~seen.gauged).sum()):
+        why = f"On {ungauged:,} days the inflow is worked out from the balance itself, "
+        yield "unaccounted", why + "so a leak or a wrong meter cannot be seen."
+    if (balanced & seen.spill_unseen).any():
+        yield "spill", "Spill that no level reading shows is not measured, and is not counted as spill."
+    if np.isnan(records.or_unknown(records.rated_mwh))[balanced].any():
+        why = "Where the units' loads through the day are not on record, they are taken to have been the best. "
+        yield "loading", why + "Only the waterway's loss at the mean flow is counted."
+    if not ledger.evidence["efficiency"][balanced].any():
+        yield "efficiency", "No unit has both flow and power on record, so a worn unit looks like missing water."
+    if not ledger.evidence["outages"].any():
+        yield "outages", "No outage or availability is on record. Spill or head that an outage cost is not set apart."
+
+
+def _warnings(ledger: Ledger, records: Records) -> Iterator[str]:
+    seen, reservoir, days = ledger.seen, ledger.runs.ideal.reservoir, ledger.runs.ideal.days
+    if np.isnan(records.level_m[0]):
+        yield f"The level at the start of {days[0]} is not known, so the simulations start on the guide curve."
+    if reservoir.plant is None:
+        return
+    if lacking := int((~ledger.compared).sum()):
+        yield f"{lacking:,} of {days.size:,} days lack their output or their inflow, and are left out of every figure."
+    starts = period_starts(days, "M")
+    water_mcm = np.where(seen.gauged, seen.inflow_mcm - np.diff(seen.storage_mcm), np.nan)
+    head_m = np.maximum.reduceat(seen.level_m, starts) - min(reservoir.plant.tailwater_m.y)
+    energy_mwh, water_mcm = (np.add.reduceat(each, starts) for each in (ledger.energy_mwh, water_mcm))
+    for finding in check_energy(days[starts].astype("datetime64[M]"), energy_mwh, water_mcm, head_m):
+        yield f"Energy against water, {finding.message}"
+
+
+def audit_river(
+    river: System,
+    days: Days,
+    records: Mapping[str, Records],
+    terms: Mapping[str, Terms],
+    progress: Progress = silent,
+) -> dict[str, ReservoirAudit]:
+    """`records` and `terms` have every reservoir of the river. Its inflow records need not cover the days."""
+    observed = observe(river, days, records)
+    runs = _runs(river, days, observed, records, terms, progress)
+    audits = {}
+    for name, reservoir in river.reservoirs.items():
+        kept, seen, own, held_to = records[name], observed.balances[name], runs[name], terms[name]
+        energy_mwh = kept.energy_mwh if reservoir.plant else np.zeros(days.size)
+        passed = [name, *(reach.target for reach in river.reaches_below(name) if reach.target in runs)]
+        ledger = Ledger(
+            runs=own,
+            seen=seen,
+            energy_mwh=energy_mwh,
+            compared=observed.known[name] & ~np.isnan(energy_mwh),
+            losses_mwh=daily_losses_mwh(own, seen, energy_mwh),
+            evidence=_evidence(river, own, kept, seen),
+            stored_mwh_per_mcm=sum(mwh_per_mcm(runs[each]) for each in passed),
+            installed_mw=installed_mw(reservoir),
+            design_energy_gwh=held_to.design_energy_gwh,
+        )
+        release_m3s = seen.turbine_mcm / MCM_PER_M3S_DAY + np.nan_to_num(kept.or_unknown(kept.bypass_m3s))
+        audits[name] = ReservoirAudit(
+            ledger.whole(),
+            ledger.by("Y"),
+            ledger.by("M"),
+            Levels(days, kept.level_m[1:], own.ideal.level_m, held_to.guide_m[1:]),
+            conduct(own.fair.reservoir, days, kept, seen, held_to.guide_m, held_to.band_m),
+            np.where(kept.by_day, release_m3s, np.nan),
+            dict(_not_known(ledger, kept)) if reservoir.plant else {},
+            tuple(_warnings(ledger, kept)),
+        )
+    return audits
