@@ -1,9 +1,12 @@
 """Trends, what-ifs, curves, the dispatch plan, and a site of several plants."""
 
 import csv
+import io
 import re
 from pathlib import Path
 
+import openpyxl
+import pytest
 from playwright.sync_api import expect
 
 from ops.site.examples import copy_example
@@ -28,6 +31,11 @@ def example(stack, folder, name, levels):
     for _ in range(2):
         rig.advance(seconds=2)
     return rig
+
+
+def recorded_mwh(site, year):
+    rows = csv.reader((site / "energy_observed.csv").read_text().splitlines())
+    return sum(float(cells[1]) for cells in rows if cells[0].startswith(year))
 
 
 def downloaded(page, link):
@@ -126,6 +134,33 @@ def test_the_operator_and_the_dispatcher_see_one_plan_and_every_page_fits_a_phon
         expect(page.get_by_role("main")).not_to_contain_text("Loading…")
         expect(page.get_by_role("main")).not_to_contain_text(re.compile("undefined|NaN|null|could not be drawn"))
         assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"], link.inner_text()
+
+
+def test_an_audit_and_its_report_and_workbook(tmp_path, stack, show):
+    page = show(example(stack, tmp_path / "site", "rwegura", {}), "/#/audit")
+    for year, outcome in (
+        ("1950", panel(page, "Audit").get_by_role("alert")),
+        ("2004", panel(page, "Findings · rwegura")),
+    ):
+        page.get_by_label("First day").fill(f"{year}-01-01")
+        page.get_by_label("Last day").fill(f"{year}-12-31")
+        click(page, "Run the audit")
+        expect(outcome).to_be_visible()
+    observed = f"{recorded_mwh(tmp_path / 'site', '2004'):,.0f}"
+    expect(fact(outcome, "Observed")).to_have_text(f"{observed} MWh")
+    foresight = fact(outcome, "With foresight").inner_text().split()[0].lstrip("+\u2212")
+    expect(outcome.get_by_role("listitem").filter(has_text="in advance")).to_contain_text(f" {foresight} MWh")
+    energies = panel(page, "Where the gap went").locator("td.figure").all_text_contents()
+    *parts, gap = (float(re.sub(r"[^\d.-]", "", text.replace("\u2212", "-"))) for text in energies if "MWh" in text)
+    assert sum(parts) == pytest.approx(gap, abs=0.5 * len(energies))
+
+    with page.expect_download() as download:
+        click(page, "Download the workbook")
+    assert download.value.suggested_filename == "audit-2004-01-01-2004-12-31.xlsx"
+    assert openpyxl.load_workbook(io.BytesIO(Path(download.value.path()).read_bytes())).sheetnames
+    with page.expect_popup() as report:
+        page.get_by_role("link", name="Open the report").click()
+    expect(report.value.locator("body")).to_contain_text(observed)
 
 
 def test_several_plants_on_one_screen(tmp_path, stack, show):

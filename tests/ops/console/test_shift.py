@@ -67,7 +67,7 @@ def test_a_shift(tmp_path, browser, stack):
     expect(level).to_contain_text("below the curve")
 
     plc.kill()
-    expect(page.get_by_role("alert")).to_contain_text("No link to PLC hall")
+    expect(page.get_by_role("alert").filter(has_text="No link to PLC hall")).to_be_visible()
     expect(alarms).to_contain_text("PLC link lost")
     expect(level).to_contain_text("Level unknown")
     expect(advice).to_contain_text("No recommendation")

@@ -18,8 +18,9 @@ export function queryText(query = {}) {
 export const address = (path, query) => `/api/v1${path}${queryText(query)}`;
 export const reservoirPath = (name, rest) => `/reservoirs/${encodeURIComponent(name)}/${rest}`;
 
+/** Gives the JSON of the answer, or else its bytes. */
 export async function request(path, { method = "GET", query, body, timeoutS = 30 } = {}) {
-  let response, text;
+  let response, blob;
   try {
     response = await fetch(address(path, query), {
       method,
@@ -27,13 +28,20 @@ export async function request(path, { method = "GET", query, body, timeoutS = 30
       headers: body && { "Content-Type": "application/json" },
       signal: AbortSignal.timeout(timeoutS * 1000),
     });
-    text = await response.text();
+    blob = await response.blob();
   } catch {
     throw new Refusal(0, t("The service did not answer."));
   }
-  const content = text && response.headers.get("Content-Type")?.includes("json") ? JSON.parse(text) : null;
+  const content = blob.size && blob.type.includes("json") ? JSON.parse(await blob.text()) : blob;
   if (response.ok) return content;
-  throw new Refusal(response.status, content?.detail ?? t("The service failed (HTTP {status}).", response));
+  throw new Refusal(response.status, content.detail ?? t("The service failed (HTTP {status}).", response));
 }
 
 export const post = (path, body = {}) => request(path, { method: "POST", body });
+
+/** For a file that takes a while to make or may be refused, which a plain link would not tell the user. */
+export async function download(path, name, options) {
+  const href = URL.createObjectURL(await request(path, options));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+  URL.revokeObjectURL(href);
+}

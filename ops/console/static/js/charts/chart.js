@@ -57,7 +57,8 @@ function plotOf(spec, element, point) {
   const options = {
     width: element.clientWidth,
     height: element.clientHeight,
-    padding: [6, 24 * scale, 0, 0],
+    padding: [6, 30 * scale, 0, 0],
+    pxAlign: false,
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { x: Boolean(zoom), setScale: false, dist: 5 } },
     scales: { x: { range: () => spec.x }, y: { range: () => range } },

@@ -12,7 +12,9 @@ export default {
   "Run {units} at {power} in all": "Réglez {units} à {power} au total",
   "Run {units} at {power} each": "Réglez {units} à {power} chacun",
   "Run {units} at {power}": "Réglez {units} à {power}",
-  "then {power} from {time}": "puis {power} dès {time}",
+  "then {power} in all from {time}": "puis {power} au total dès {time}",
+  "There is no dispatch plan just now: this is the day's even load.":
+    "Pas de programme de marche pour l'instant : ceci est la charge régulière du jour.",
   "The dispatch plan uses only {share} of the advised water. The rest is stored, or spills.":
     "Le programme n'utilise que {share} de l'eau recommandée. Le reste est stocké ou déversé.",
   "{total} in all": "{total} au total",

@@ -1,6 +1,7 @@
 // The pages, in the menu's order. One without a title is reached from the overview.
 import { t } from "../words.js";
 import { AlarmsPage } from "./alarms.js";
+import { AuditPage } from "./audit.js";
 import { CurvesPage } from "./curves.js";
 import { DispatchPage } from "./dispatch.js";
 import { LogPage } from "./log.js";
@@ -21,5 +22,6 @@ export const PAGES = [
   { path: "outlook", title: t("Outlook"), View: OutlookPage, needs: storage },
   { path: "dispatch", title: t("Dispatch"), View: DispatchPage, needs: (site) => site.has_grid },
   { path: "curves", title: t("Curves"), View: CurvesPage, needs: storage },
+  { path: "audit", title: t("Audit"), View: AuditPage, needs: storage },
   { path: "system", title: t("System"), View: SystemPage },
 ];

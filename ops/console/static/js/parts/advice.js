@@ -43,7 +43,7 @@ function nextChange(plan, plant, units) {
   const hour = plan?.hours.find((each) => seconds(each.time) > now() && differs(plannedUnits(each, plant) ?? units));
   return (
     hour &&
-    t("then {power} from {time}", {
+    t("then {power} in all from {time}", {
       time: moment(hour.time, now()),
       power: power(totalMw(plannedUnits(hour, plant))),
     })
@@ -151,6 +151,9 @@ export function Advice({ site, name, brief }) {
   if (!advice) return html`<${Withheld} site=${site} name=${name} error=${error} />`;
   const { plant } = site.reservoirs[name];
   const plan = advice.run_now.source === "dispatch" ? latestPlan : null;
+  const unplanned = site.has_grid && plant && advice.run_now.source !== "dispatch";
+  const caveats = [...said(advice, "warnings")];
+  if (unplanned) caveats.unshift(t("There is no dispatch plan just now: this is the day's even load."));
   // The bypass goes with the units: a plan may open it in just the hours when they stand still.
   const bypass = plant && (presentHour(plan)?.reservoirs[name] ?? advice).bypass_m3s;
   return html`
@@ -167,7 +170,7 @@ export function Advice({ site, name, brief }) {
     ${advice.unmet_rules.map(
       (rule) => html`<${Notice} tone="bad">${t("The rule “{rule}” cannot be met.", { rule })}<//>`,
     )}
-    ${said(advice, "warnings").map((text) => html`
+    ${caveats.map((text) => html`
       <p class="caveat">
         <i class="mark warn" />
         ${text}

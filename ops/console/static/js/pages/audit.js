@@ -1,0 +1,179 @@
+// The audit of a period: its findings and main figures. The full report and the workbook are a click away.
+import { address, download, request } from "../api.js";
+import { Chart } from "../charts/chart.js";
+import { guideSeries } from "../charts/level-chart.js";
+import { metres, number, percent, volume } from "../numbers.js";
+import { Action, Form } from "../parts/form.js";
+import { English, Facts, Panel, Table, Warnings, pair } from "../parts/panel.js";
+import { dayName, endOf, startOf, when } from "../times.js";
+import { html, redraw } from "../view.js";
+import { t } from "../words.js";
+
+const PATIENCE_S = 900;
+const MOST_MONTHS = 24;
+const [OPERATION, PLANT, ELSEWHERE, RECORDS] = [t("operation"), t("plant"), t("not lost here"), t("records")];
+const PARTS = {
+  spill: [t("Spill"), OPERATION],
+  evaporation: [t("Evaporation and seepage"), OPERATION],
+  head: [t("Head"), OPERATION],
+  loading: [t("Unit loading and waterway"), OPERATION],
+  efficiency: [t("Efficiency"), PLANT],
+  outages: [t("Outages"), PLANT],
+  storage: [t("Storage carried over"), ELSEWHERE],
+  upstream: [t("Water from upstream"), ELSEWHERE],
+  withdrawal: [t("Withdrawal"), ELSEWHERE],
+  unaccounted: [t("Water not accounted for"), RECORDS],
+  unexplained: [t("Unexplained, for want of levels"), RECORDS],
+};
+const FIELDS = [
+  { name: "from", label: t("First day"), type: "date" },
+  { name: "to", label: t("Last day"), type: "date" },
+];
+
+// Kept here and not in the page, so that a look at the alarms does not throw away a minute's work.
+const study = { working: false, audit: null };
+
+async function run(query) {
+  Object.assign(study, { working: true, audit: null });
+  try {
+    study.audit = await request("/audit", { query, timeoutS: PATIENCE_S });
+  } finally {
+    study.working = false;
+    redraw();
+  }
+}
+
+const energy = (mwh, options) => `${number(mwh, 0, options)}\u00a0MWh`; // whole, as in the findings
+const known = (value, write) => (value == null ? html`<span class="faint">${t("Not known")}</span>` : write(value));
+const periodName = ({ period }) => (period.length > 4 ? when(startOf(`${period}-01`), "month") : period);
+
+function levelChart({ days, observed_m, simulated_m, guide_m }) {
+  const times = days.map(endOf);
+  const line = (values) => values.map((value, at) => [times[at], value]);
+  return {
+    x: [startOf(days[0]), times.at(-1)],
+    unit: "m",
+    series: [
+      { name: t("Observed"), ink: "water", width: 2.5, points: line(observed_m) },
+      { name: t("Following the curve"), ink: "series-1", style: "dotted", points: line(simulated_m) },
+      guideSeries(line(guide_m)),
+    ],
+  };
+}
+
+function Gap({ pool }) {
+  const parts = Object.keys(PARTS).filter((part) => part in pool.losses_mwh || part in pool.not_known);
+  const rows = [...parts.map((part) => [...PARTS[part], pool.losses_mwh[part]]), [t("Total"), "", pool.gap_mwh]];
+  return html`
+    <${Panel} title=${t("Where the gap went")} tools=${html`<small>${t("A negative part is a gain.")}</small>`}>
+      <${Table}
+        label=${t("Where the gap went")}
+        rows=${rows}
+        columns=${[
+          [t("Part"), ([name, group]) => (group ? html`${name} <small>${group}</small>` : html`<b>${name}</b>`)],
+          [t("Energy"), ([, , mwh]) => known(mwh, energy), "figure"],
+        ]}
+      />
+    <//>
+  `;
+}
+
+function Conduct({ pool: { conduct, advice } }) {
+  const within = conduct.within_band_pct;
+  const days = (count) => `${number(count)} ${t("d")}`;
+  const outOf = (count) => t("of {days}", { days: days(count) });
+  return html`
+    <${Panel} title=${t("Conduct")}>
+      <${Facts}
+        name="wide"
+        rows=${[
+          [t("Within the ±{band} band", { band: metres(conduct.band_m) }), known(within, (pct) => percent(pct / 100))],
+          ...conduct.rules.map(({ name, broken_days, judged_days }) => [
+            t("“{name}” broken", { name }),
+            known(judged_days ? broken_days : null, days),
+            judged_days > 0 && outOf(judged_days),
+          ]),
+          ...[
+            [t("Advice followed"), advice?.followed_days],
+            [t("Advice overridden"), advice?.overridden_days],
+            [t("Off the advice, no reason given"), advice?.departed_days],
+          ].map(([label, count]) => advice && [label, days(count), outOf(advice.advised_days)]),
+        ]}
+      />
+    <//>
+  `;
+}
+
+function Reservoir({ name, pool }) {
+  const figure = (key, write) => (row) => known(row[key], write);
+  const [foreseen, followed] = [pool.foresight.valued_energy_mwh, pool.simulated.valued_energy_mwh];
+  const gain = foreseen === null || followed === null ? null : foreseen - followed;
+  const compared = (row) => row.compared_days < row.days && t("{compared_days} of {days} d compared", row);
+  return html`
+    <${Panel} name="findings" title=${`${t("Findings")} · ${name}`}>
+      <${Facts}
+        name="large"
+        rows=${[
+          [t("Observed"), known(pool.observed_energy_mwh, energy), compared(pool)],
+          [t("Following the curve"), known(pool.simulated_energy_mwh, energy)],
+          [t("With foresight"), known(gain, (mwh) => energy(mwh, { signed: true })), t("counting the water left")],
+          [t("Operation could have changed"), known(pool.avoidable_mwh, energy)],
+          [t("Water not accounted for"), known(pool.unaccounted_mcm, volume)],
+        ]}
+      />
+      <ul>${pool.findings.map((text) => html`<li><${English}>${text}<//></li>`)}</ul>
+    <//>
+    ${pool.warnings.length > 0 && html`
+      <${Panel} title=${t("Doubts about the records")}><${Warnings} list=${pool.warnings} /><//>
+    `}
+    <div class="split stretch">
+      <${Panel} title=${t("Level")}>
+        <${Chart} label=${t("Level")} from=${[pool]} build=${() => levelChart(pool.levels)} />
+      <//>
+      <${Gap} pool=${pool} />
+    </div>
+    <${Conduct} pool=${pool} />
+    <${Panel} title=${t("Energy")}>
+      <${Table}
+        label=${t("Energy")}
+        rows=${pool.months.length > MOST_MONTHS ? pool.years : pool.months}
+        columns=${[
+          [t("Period"), (row) => pair(periodName(row), compared(row)), "tight"],
+          [t("Observed"), figure("observed_energy_mwh", energy), "figure"],
+          [t("Following the curve"), figure("simulated_energy_mwh", energy), "figure"],
+          [t("Difference"), figure("gap_mwh", energy), "figure"],
+          [t("Plant factor"), (row) => known(row.observed.plant_factor, percent), "figure"],
+          [t("Water not accounted for"), figure("unaccounted_mcm", volume), "figure"],
+        ]}
+      />
+    <//>
+  `;
+}
+
+function Exports({ audit: { from, to } }) {
+  const workbook = () =>
+    download("/audit", `audit-${from}-${to}.xlsx`, { query: { from, to, format: "xlsx" }, timeoutS: PATIENCE_S });
+  return html`
+    <div class="buttons answer">
+      <strong class="audited">${dayName(from)} – ${dayName(to)}</strong>
+      <a class="button" href=${address("/audit", { from, to, format: "html" })} target="_blank">
+        ${t("Open the report")}
+      </a>
+      <${Action} role="viewer" run=${workbook}>${t("Download the workbook")}<//>
+    </div>
+  `;
+}
+
+export function AuditPage() {
+  const { working, audit } = study;
+  return html`
+    <${Panel} title=${t("Audit")} tools=${html`<small>${t("Leave the days empty for the latest records.")}</small>`}>
+      <${Form} name="inline" fields=${FIELDS} verb=${t("Run the audit")} submit=${run} />
+      <p class="absent" role="status">${working && t("Working. This can take a minute.")}</p>
+      ${audit && html`<${Exports} audit=${audit} /><${Warnings} list=${audit.warnings} />`}
+    <//>
+    ${Object.entries(audit?.reservoirs ?? {}).map(
+      ([name, pool]) => html`<${Reservoir} key=${name} name=${name} pool=${pool} />`,
+    )}
+  `;
+}
