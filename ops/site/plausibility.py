@@ -58,7 +58,8 @@ def _power_doubts(plant: Plant, level_m: float) -> Iterator[Doubt]:
 def _geometry_doubts(reservoir: Reservoir) -> Iterator[Doubt]:
     """Storage is the integral of area over level, so a wrong unit in any of the three shows."""
     geometry = reservoir.geometry
-    implied_mcm, stated_mcm = np.trapezoid(geometry.area_km2, geometry.level_m), np.ptp(geometry.storage_mcm)
+    implied_mcm = float(np.trapezoid(geometry.area_km2, geometry.level_m))
+    stated_mcm = float(np.ptp(geometry.storage_mcm))
     if not 0.5 <= (ratio := implied_mcm / stated_mcm) <= 2:
         yield Doubt(
             f"its geometry's areas and levels hold {implied_mcm:.4g} million m3, but the storages span "
