@@ -16,7 +16,7 @@ from ops.dispatch.planning import Standing, make_plan, task_for
 from ops.dispatch.rivers import river_flow_m3s
 from ops.errors import USER_ERRORS, UserError
 from ops.journal import Action
-from ops.service.advice import RunNow, UnitOrder
+from ops.service.advice import RunNow
 from ops.service.errors import NotFound, Unavailable
 from ops.service.jobs import Job
 from ops.service.situation import require_ready, river_now, rivers_of
@@ -24,7 +24,7 @@ from ops.site.grid import MOST_DAYS
 from optimiser.dispatch.horizon import Horizon
 from optimiser.dispatch.plan import Plan
 from optimiser.dispatch.water import PoolState
-from optimiser.recommendation import MONTHLY_MEAN
+from optimiser.recommendation import MONTHLY_MEAN, UnitAdvice
 from optimiser.series import Floats
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class LiveDispatch:
             plan = self.current().plan
             if hour := plan.hour_at(self._service.clock()):
                 units = {name: hour.units[name] for name in plan.sources[plant].units if hour.units[name].running}
-                return RunNow(tuple(UnitOrder(name, it.flow_m3s, it.power_mw) for name, it in units.items()), hour.end)
+                return RunNow(tuple(UnitAdvice(name, it.flow_m3s, it.power_mw) for name, it in units.items()), hour.end)
         return None
 
     def entered_forecast(self) -> Action | None:

@@ -3,9 +3,10 @@
 import pytest
 
 from connectors.samples import STATUS_BAD, Flag
-from ops.service.advice import RunNow, UnitOrder
+from ops.service.advice import RunNow
 from ops.service.errors import JobFailed
 from ops.service.jobs import Job
+from optimiser.recommendation import UnitAdvice
 from tests.ops.alarms.lake import SIGNALS
 
 FISH = '[[reservoirs.lake.rules]]\nname = "Fish"\ntype = "min_release"\nflow_m3s = 2'
@@ -160,7 +161,7 @@ def test_a_planned_plant_is_held_to_the_plan_and_not_to_the_advice(lake):
     plant.service.advice.run_now = lambda name: RunNow((), None)
     plant.run(17, 0)
     assert plant.raised == []
-    plant.service.advice.run_now = lambda name: RunNow((UnitOrder("G1", 3.0, 2.6),), None)
+    plant.service.advice.run_now = lambda name: RunNow((UnitAdvice("G1", 3.0, 2.6),), None)
     plant.run(1, 0)
     assert plant.raised == ["off_plan"]
     assert plant.standing["off_plan"].limit == pytest.approx(0.1 * 9.81e-3 * 0.9 * 6 * 105)
