@@ -152,10 +152,11 @@ def a_year(folder: Path) -> None:
         if rig.service.today().day == 1:
             months_mb.append(megabytes(os.getpid(), "status", "VmRSS"))
 
-    rig, _ = live_year(folder, 1999, Occasional(every=30), recommend_h=6, each_day=note)
+    rig, _ = live_year(folder, 1999, Occasional(every=30), recommend_h=24, each_day=note)
     with rig:
         entries = rig.service.journal.row("SELECT count(*) FROM recommendations")[0]
-    row("a year on an injected clock: memory gained after February", months_mb[-1] - months_mb[1], "MB", "flat")
+    for month in 3, 6, 9, 12:
+        row(f"a year on an injected clock: memory after {month} months", months_mb[month - 1], "MB", "flat")
     row(
         "  the journal, for each recommendation in it", (folder / "journal.sqlite").stat().st_size / 1e3 / entries, "kB"
     )

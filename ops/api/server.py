@@ -1,5 +1,6 @@
 """`headrace serve`: the service and its API, until a signal stops them."""
 
+import gc
 import logging
 import signal
 import sys
@@ -34,6 +35,7 @@ def serve(site: Site, data_dir: Path, host: str | None = None, port: int | None 
             log.info("%s is at %s, with its data in %s", site.name, url, data_dir)
             if not tls and not is_loopback(host):
                 log.warning("Passwords cross the network in clear. Set [api] tls_certificate and tls_key.")
+            gc.freeze()  # or each full collection walks every imported module, while requests wait
             server.run([listener])
     log.info("Stopped")
 

@@ -27,12 +27,10 @@ _LEAST_MOVE_M = 0.05
 _LATE_S = 60.0
 _HUNG_S = 300.0
 
-UnitOrder = UnitAdvice
-
 
 @dataclass(frozen=True)
 class RunNow:
-    units: tuple[UnitOrder, ...]
+    units: tuple[UnitAdvice, ...]
     until: datetime | None
     source: Literal["dispatch", "recommendation"] = "dispatch"
 

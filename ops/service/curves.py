@@ -12,7 +12,9 @@ from ops.service.errors import NotFound, Unavailable
 from ops.service.jobs import Job
 from ops.service.studies import Earnings, Proposal, Valuation, optimise_curves, value_water
 from optimiser.model.reservoir import Reservoir
+from optimiser.model.system import System
 from optimiser.policy import GuideCurve
+from optimiser.simulation import simulate
 
 if TYPE_CHECKING:
     from ops.service.core import Service
@@ -115,6 +117,8 @@ class GuideCurves:
     def _run(self) -> None:
         """In two pieces, so that a site with no curve has its advice before the water values are ready."""
         service, settings = self._service, self._service.site.file.reservoirs
+        if not self.valuations:
+            _compile_simulation(service.site.system)
         system = service.record.system()
         policies = {name: settings[name].policy for name in system.reservoirs}
         objectives = {name: settings[name].objective for name in system.reservoirs}
@@ -157,6 +161,14 @@ class GuideCurves:
                     self._log.adopt(number, now, _BY_OPTIMISER)
             self._reload(name)
         self._service.events.publish("guide-curve", name)
+
+
+def _compile_simulation(system: System) -> None:
+    """The first advice needs this kernel here. Compiled before any child starts, it is compiled once for all."""
+    name, reservoir = next(iter(system.reservoirs.items()))
+    river = system.river_of(name)
+    first, _ = river.record_period()
+    simulate(river, {name: GuideCurve((reservoir.max_level_m,) * 12)}, first, first)
 
 
 def _same(levels_m: Sequence[float], others_m: Sequence[float]) -> bool:

@@ -86,11 +86,12 @@ class Flows:
         bypass = f"{reservoir.name}.bypass"
         if reservoir.plant is None:
             return np.maximum(read(bypass), 0.0)
-        turbines = _turbine_m3s(reservoir.plant, f"{reservoir.name}.level", read)
+        turbines = turbine_m3s(reservoir.plant, f"{reservoir.name}.level", read)
         return turbines + np.maximum(read(bypass), 0.0) if self._state.is_read(bypass) else turbines
 
 
-def _turbine_m3s(plant: Plant, level: str, read: Callable[[str], Floats]) -> Floats:
+def turbine_m3s(plant: Plant, level: str, read: Callable[[str], Floats]) -> Floats:
+    """All the units, each by its meter or else its power. `read` gives a signal's values, NaN where unknown."""
     flows = np.maximum([read(f"{unit.name}.flow") for unit in plant.units], 0.0)
     if not np.isnan(flows).any():
         return np.asarray(flows.sum(axis=0))
