@@ -63,7 +63,9 @@ class Chance:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Outlook:
-    """Levels are at the end of each of `days`, and `energy_mwh` is the sum up to it.
+    """Levels are at the end of each step, and `energy_mwh` is the sum up to it.
+
+    The steps are `days`, or for an outlook made during a day, 24 hours each from that moment.
 
     `regain` is the level coming back to the curve. A `shortfall` counts at the end of its month.
     """

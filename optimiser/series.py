@@ -76,6 +76,6 @@ class DailySeries:
         months = month_index(self.days)
         counts = np.bincount(months, minlength=12)
         if not counts.all():
-            raise InputError(f"the record ({self.start} to {self.end}) must cover all twelve months")
+            raise InputError(f"the inflow record ({self.start} to {self.end}) lacks some months. Give it a whole year.")
         means: Floats = np.bincount(months, self.values, minlength=12) / counts
         return means

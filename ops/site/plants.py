@@ -170,6 +170,8 @@ class PlantSection(AssessmentKeys):
     """The most hours a day that a reservoir's plant runs. Fewer hours mean a higher flow, and so a higher loss."""
     demand: DemandSection | None = None
     """The energy that it owes."""
+    design_energy_gwh: Positive | None = None
+    """A year's energy as designed, for the audit to compare with."""
     observed_energy: TableSource | None = None
     """A record of its output, for the audit."""
     headwater_m: Level | None = None

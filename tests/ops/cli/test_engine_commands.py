@@ -1,6 +1,8 @@
 import csv
 import subprocess
 import sys
+import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -120,6 +122,12 @@ def test_in_a_cascade_the_reservoir_above_needs_a_level_too(headrace):
 
     assert outcome.status == 2
     assert "Add --level upper=M" in outcome.err
+
+
+def test_the_version_is_the_projects(headrace):
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+
+    assert headrace("--version").out == f"headrace {project['version']}\n"
 
 
 def test_help_loads_none_of_the_heavy_libraries():

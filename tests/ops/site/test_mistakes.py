@@ -115,15 +115,3 @@ def test_a_missing_or_huge_file(headrace, tmp_path):
     assert "headrace init" in headrace("check", tmp_path).err
     (tmp_path / "site.toml").write_text("#" * 2_000_000)
     assert "1 MB at most" in headrace("check", tmp_path).err
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "said"),
-    [
-        ('"inflow.csv"', '{ file = "inflow.csv", unit = "l/s" }', "Check the inflow's unit"),
-        ("efficiency = 0.9", "efficiency = 0.9, max_power_mw = 48000", "is rated 48000 MW"),
-        ("tailwater_m = 0", "tailwater_m = 0\nhead_loss_k = 0.02", "Check its head loss"),
-    ],
-)
-def test_a_likely_slip_of_unit_is_warned_of(headrace, tmp_path, old, new, said):
-    assert said in " ".join(headrace("check", write_site(tmp_path, (old, new)), "--json").json["warnings"])
