@@ -20,9 +20,9 @@ def _gap(audit: ReservoirAudit, axes: "Axes") -> None:
     losses = audit.whole.losses_mwh
     doubtful = ("unaccounted", "unexplained")
     groups = (
-        ("Operation could change it", ORANGE, [part for part in losses if part in AVOIDABLE]),
-        ("Plant, storage and river", BLUE, [part for part in losses if part not in (*AVOIDABLE, *doubtful)]),
-        ("The records cannot say", GREY, [part for part in losses if part in doubtful]),
+        ("Operation", ORANGE, [part for part in losses if part in AVOIDABLE]),
+        ("Other causes", BLUE, [part for part in losses if part not in (*AVOIDABLE, *doubtful)]),
+        ("Cause not known", GREY, [part for part in losses if part in doubtful]),
     )
     for label, colour, parts in groups:
         if parts:
@@ -35,6 +35,7 @@ def _gap(audit: ReservoirAudit, axes: "Axes") -> None:
     axes.use_sticky_edges = False
     axes.margins(x=0.12)
     axes.set_xlabel("MWh")
+    axes.xaxis.set_major_formatter("{x:,.0f}")
 
 
 def _energy(audit: ReservoirAudit, axes: "Axes") -> None:
@@ -84,7 +85,8 @@ def audit_charts(audit: ReservoirAudit) -> Iterator[Chart]:
                 "Where the gap went", lambda axes: _gap(audit, axes), caption, 1.2 + 0.25 * len(whole.losses_mwh)
             )
         yield Chart("Energy", lambda axes: _energy(audit, axes), height_in=2.6)
-    yield Chart("Level", lambda axes: _levels(audit, axes), height_in=2.6)
+    caption = "The simulated pool leaves the curve where a rule, such as meeting the demand, or the river forces it to."
+    yield Chart("Level", lambda axes: _levels(audit, axes), caption, 2.6)
     if whole.unaccounted_mcm is not None:
         caption = "Above zero, water came in and was not seen to leave or stay. Below, more left than came in. "
         caption += "A steady amount suggests a leak or a meter; swings both ways suggest a rough inflow record."

@@ -1,6 +1,7 @@
 """An audit in plain words."""
 
-from collections.abc import Iterator
+from calendar import isleap
+from collections.abc import Iterator, Sequence
 
 from ops.alarms.figures import AlarmFigures
 from ops.audit.advice import AdviceConduct
@@ -9,7 +10,6 @@ from ops.reports.report import figure
 from optimiser.audit import Figures
 from optimiser.audit.conduct import Conduct
 from optimiser.audit.losses import AVOIDABLE, Part
-from optimiser.simulation import DAYS_IN_YEAR
 
 PART_NAMES: dict[Part, str] = {
     "spill": "Spill and bypass",
@@ -31,8 +31,9 @@ def _mwh(value: float) -> str:
     return f"{value:z,.0f} MWh"
 
 
-def _energy(whole: Figures, observed: float, simulated: float) -> Iterator[str]:
-    gap, years = simulated - observed, whole.compared_days / DAYS_IN_YEAR
+def _energy(by_year: Sequence[Figures], observed: float, simulated: float) -> Iterator[str]:
+    gap = simulated - observed
+    years = sum(year.compared_days / (365 + isleap(int(year.period))) for year in by_year)
     share = f" ({abs(gap) / observed:.1%})" if observed > 0 else ""
     yearly = f" That is {observed / years:,.0f} against {_mwh(simulated / years)} a year." if years > 1.5 else ""
     yield (
@@ -108,10 +109,13 @@ def _bounds(whole: Figures, observed: float) -> Iterator[str]:
             f"With every inflow known in advance, the plant would have made {_mwh(abs(gain))} "
             f"{'less' if aim else 'more'} than on the curve, counting the water left at the end{aim}."
         )
-    if whole.observed.shortfall_mwh is not None:
-        yield (
-            f"Output fell {_mwh(whole.observed.shortfall_mwh)} short of the monthly demand. On the curve, "
-            f"with the same water and units, it would have fallen {_mwh(whole.fair.shortfall_mwh or 0)} short."
+    if whole.observed.shortfall_mwh is not None and whole.observed.shortfall_mwh < 0.5:
+        yield "Output met the demand in every month."
+    elif whole.observed.shortfall_mwh is not None:
+        yield f"Output fell {_mwh(whole.observed.shortfall_mwh)} short of the monthly demand. " + (
+            "Without levels throughout, it is not known how much of that the water allowed to be avoided."
+            if whole.fair.shortfall_mwh is None
+            else f"On the curve, with the same water and units, the shortfall is {_mwh(whole.fair.shortfall_mwh)}."
         )
     if design := whole.design_energy_mwh:
         yield (
@@ -166,6 +170,6 @@ def findings(audit: SiteAudit, name: str) -> list[str]:
         said = ["No day of the period has both its output and its inflow on record, so nothing is known of its energy."]
     else:
         least_mwh = max(_WORTH_SAYING * simulated, 0.5)
-        said = [*_energy(whole, observed, simulated), *_causes(whole, least_mwh), *_bounds(whole, observed)]
+        said = [*_energy(found.years, observed, simulated), *_causes(whole, least_mwh), *_bounds(whole, observed)]
     said += _conduct(found.conduct, audit.advice[name], audit.site.file.grid is not None)
     return said + ([_alarms(audit.alarms)] if audit.alarms and name == next(iter(audit.reservoirs)) else [])

@@ -149,7 +149,7 @@ def _headlines(whole: Figures) -> list[Headline]:
     figures = {
         "Made": whole.observed_energy_mwh,
         "Following the curve": whole.simulated_energy_mwh,
-        "Water not accounted for": whole.losses_mwh.get("unaccounted"),
+        "Not accounted for": whole.losses_mwh.get("unaccounted"),
         "Gained by operation" if (whole.avoidable_mwh or 0) < -0.5 else "Lost in operation": (
             whole.avoidable_mwh and abs(whole.avoidable_mwh)
         ),

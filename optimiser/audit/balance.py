@@ -29,7 +29,7 @@ class Balance:
     gauged: Mask
     """Balanced, on an inflow that was not itself worked out from the balance."""
     spill_unseen: Mask
-    """The pool could have reached the spillway between two readings, and neither shows it."""
+    """Water could have left unrecorded: by a bypass with no meter, or over the spillway between two readings."""
     storage_mcm: Floats
     """At the start of the first day, and the end of each."""
     level_m: Floats
@@ -129,6 +129,7 @@ def observed_balance(
     inflow = np.where(gauged, inflow_m3s * MCM_PER_M3S_DAY, explained)
     room_mcm = geometry.storage_at(reservoir.spill_level_m) - np.fmax(storage[:-1], storage[1:])
     could_spill = (length > 1) & (_shared(stretch, inflow * length - room_mcm) > 0)
+    could_bypass = np.isnan(bypass_m3s) & (max(reservoir.bypass_m3s.y) > 0)
 
     # One day's remainder is mostly the level gauge's noise, which cancels over a month.
     months = days.astype("datetime64[M]").astype(np.int64)
@@ -138,7 +139,7 @@ def observed_balance(
     return Balance(
         balanced,
         gauged,
-        balanced & (could_spill | (brimming & ~rated & ~gauged)),
+        balanced & (could_spill | could_bypass | (brimming & ~rated & ~gauged)),
         storage,
         level_m,
         rated_mwh,

@@ -10,10 +10,11 @@ from optimiser.audit.balance import Balance
 from optimiser.audit.losses import AVOIDABLE, Part, Runs, stored_mcm
 from optimiser.audit.records import Mask
 from optimiser.loading import best_loading, plant_capacity_m3s
+from optimiser.model.plant import Demand
 from optimiser.model.reservoir import Reservoir
 from optimiser.runs import ReservoirRun
 from optimiser.series import MCM_PER_M3S_DAY, Floats
-from optimiser.simulation import DAYS_IN_YEAR, period_starts
+from optimiser.simulation import period_starts
 
 _NOTHING_MWH = 1e-6
 
@@ -112,17 +113,17 @@ class Ledger:
         if not spill_mcm and (balanced & seen.spill_unseen).any():
             spill_mcm = None
             losses = {part: mwh for part, mwh in losses.items() if part != "spill" or abs(mwh) > _NOTHING_MWH}
-        count = int(compared.sum())
+        judged = compared & (balanced == compared).all()  # what water the operators had is known only from the balance
         return Figures(
             period=period,
             days=int(within.sum()),
-            compared_days=count,
+            compared_days=int(compared.sum()),
             balanced_days=int(balanced.sum()),
             observed_energy_mwh=_sum(self.energy_mwh, compared),
             simulated_energy_mwh=_sum(ideal.energy_mwh, compared),
-            fair_energy_mwh=_sum(self.runs.fair.energy_mwh, compared),
+            fair_energy_mwh=_sum(self.runs.fair.energy_mwh, judged),
             foresight_energy_mwh=_sum(self.runs.foresight.energy_mwh, compared),
-            design_energy_mwh=1000 * design_gwh * count / DAYS_IN_YEAR if design_gwh and count else None,
+            design_energy_mwh=_sum(Demand(design_gwh).daily_mwh(ideal.days), compared) if design_gwh else None,
             gap_mwh=_sum(ideal.energy_mwh - self.energy_mwh, compared),
             losses_mwh=losses,
             avoidable_mwh=sum(losses.get(part, 0.0) for part in AVOIDABLE) if balanced.any() else None,
@@ -135,7 +136,7 @@ class Ledger:
             unaccounted_mcm=_sum(seen.unaccounted_mcm, balanced & seen.gauged),
             observed=self._performance(self.energy_mwh, seen.turbine_mcm, stored, compared),
             simulated=self._of_run(ideal, compared),
-            fair=self._of_run(self.runs.fair, compared),
+            fair=self._of_run(self.runs.fair, judged),
             foresight=self._of_run(self.runs.foresight, compared),
         )
 

@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from optimiser.audit.balance import Balance
+from optimiser.audit.balance import LONGEST_STRETCH_DAYS, Balance
 from optimiser.audit.conduct import Conduct, conduct
 from optimiser.audit.figures import Figures, Ledger, installed_mw
 from optimiser.audit.losses import Part, Runs, daily_losses_mwh, mwh_per_mcm
@@ -22,6 +22,8 @@ from optimiser.progress import Progress, silent
 from optimiser.records import check_energy
 from optimiser.series import MCM_PER_M3S_DAY, Days, Floats
 from optimiser.simulation import period_starts, simulate
+
+_MOST_NAMED = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +71,9 @@ class ReservoirAudit:
 
 
 def _start_level_m(reservoir: Reservoir, records: Records, terms: Terms) -> float:
-    start_m = terms.guide_m[0] if np.isnan(records.level_m[0]) else records.level_m[0]
+    """As far from the curve as the first reading is, if one comes soon enough; or else on the curve."""
+    off_m = (records.level_m - terms.guide_m)[: LONGEST_STRETCH_DAYS + 1]
+    start_m = terms.guide_m[0] + next(iter(off_m[~np.isnan(off_m)]), 0.0)
     return float(np.clip(start_m, reservoir.geometry.level_m[0], reservoir.geometry.level_m[-1]))
 
 
@@ -122,7 +126,7 @@ def _not_known(ledger: Ledger, records: Records) -> Iterator[tuple[Part, str]]:
         why = f"On {ungauged:,} days the inflow is worked out from the balance itself, "
         yield "unaccounted", why + "so a leak or a wrong meter cannot be seen."
     if (balanced & seen.spill_unseen).any():
-        yield "spill", "Spill that no level reading shows is not measured, and is not counted as spill."
+        yield "spill", "Spill between level readings, or a bypass with no meter, cannot be seen and is not counted."
     if np.isnan(records.or_unknown(records.rated_mwh))[balanced].any():
         why = "Where the units' loads through the day are not on record, they are taken to have been the best. "
         yield "loading", why + "Only the waterway's loss at the mean flow is counted."
@@ -135,7 +139,9 @@ def _not_known(ledger: Ledger, records: Records) -> Iterator[tuple[Part, str]]:
 def _warnings(ledger: Ledger, records: Records) -> Iterator[str]:
     seen, reservoir, days = ledger.seen, ledger.runs.ideal.reservoir, ledger.runs.ideal.days
     if np.isnan(records.level_m[0]):
-        yield f"The level at the start of {days[0]} is not known, so the simulations start on the guide curve."
+        soon = not np.isnan(records.level_m[: LONGEST_STRETCH_DAYS + 1]).all()
+        where = "as far from the guide curve as the first reading is" if soon else "on the guide curve"
+        yield f"The level at the start of {days[0]} is not known, so the simulations start {where}."
     if reservoir.plant is None:
         return
     if lacking := int((~ledger.compared).sum()):
@@ -144,8 +150,18 @@ def _warnings(ledger: Ledger, records: Records) -> Iterator[str]:
     water_mcm = np.where(seen.gauged, seen.inflow_mcm - np.diff(seen.storage_mcm), np.nan)
     head_m = np.maximum.reduceat(seen.level_m, starts) - min(reservoir.plant.tailwater_m.y)
     energy_mwh, water_mcm = (np.add.reduceat(each, starts) for each in (ledger.energy_mwh, water_mcm))
-    for finding in check_energy(days[starts].astype("datetime64[M]"), energy_mwh, water_mcm, head_m):
-        yield f"Energy against water, {finding.message}"
+    months = days[starts].astype("datetime64[M]")
+    if over := [
+        str(months[at][0])
+        for at in (slice(place, place + 1) for place in range(months.size))
+        if check_energy(months[at], energy_mwh[at], water_mcm[at], head_m[at])
+    ]:
+        yield (
+            f"In {len(over)} of the {np.isfinite(water_mcm).sum()} months with a balance, more energy is recorded than "
+            "the water could give even with no losses "
+            f"({', '.join(over[:_MOST_NAMED])}{' and more' if len(over) > _MOST_NAMED else ''}). In them the "
+            "inflow is understated, or the energy, a level or a unit is wrong."
+        )
 
 
 def audit_river(

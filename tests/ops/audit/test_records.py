@@ -32,7 +32,7 @@ def test_rwegura_gives_the_independently_computed_audit(tmp_path, audit):
     assert found["design_energy_mwh"] / 7 == approx(64_500, rel=1e-3)
     assert abs(found["avoidable_mwh"]) < 0.05 * found["gap_mwh"]
     assert any("2002-07 to 2002-12" in warning and "copy" in warning for warning in found["warnings"])
-    assert any("could give at most" in warning for warning in found["warnings"])
+    assert any("more energy is recorded" in warning and "2003-05" in warning for warning in found["warnings"])
 
     (tmp_path / "site.toml").write_text(re.sub(r"(recovery_days|running_hours|observed_level) = .*", "", text))
     from_the_curve = audit("--from", "2000-01-01", "--to", "2006-12-31", name="rwegura")
@@ -43,7 +43,7 @@ def test_without_levels_the_gap_is_not_split_and_nothing_unknown_is_zero(tmp_pat
     Season(leak_m3s=1).tables(write_site(tmp_path, CURVE, ENERGY), monthly=True)
     found = audit()
     assert found["losses_mwh"] == approx({"unexplained": DAYS * DAY_MWH / 4})
-    assert [found[key] for key in ("unaccounted_mcm", "avoidable_mwh", "spill_mcm", "turbine_mcm")] == [None] * 4
+    assert [found[key] for key in ("unaccounted_mcm", "avoidable_mwh", "spill_mcm", "fair_energy_mwh")] == [None] * 4
     assert found["observed"]["valued_energy_mwh"] is found["conduct"]["within_band_pct"] is None
     assert "start on the guide curve" in " ".join(found["warnings"])
     assert "cannot be said" in " ".join(found["findings"])
@@ -59,6 +59,13 @@ def test_with_some_levels_only_their_months_are_split(tmp_path, audit):
         approx(30 * 0.0864),
     ]
     assert found["losses_mwh"]["unexplained"] == approx(59 * DAY_MWH / 4)
+
+
+def test_with_no_starting_level_the_first_reading_places_the_runs(tmp_path, audit):
+    Season(target_m=110.5).tables(write_site(tmp_path, CURVE + LEVELS, ENERGY), levels_from=date(2021, 1, 3))
+    found = audit()
+    assert found["simulated_energy_mwh"] == approx(DAYS * DAY_MWH + 0.5 * 0.864 * MWH_PER_MCM, rel=1e-3)
+    assert found["balanced_days"] == DAYS - 3
 
 
 def test_a_monthly_record_is_taken_in_whole_months(tmp_path, audit):
@@ -116,9 +123,11 @@ def test_with_no_curve_the_optimisers_stands_in_and_is_said_to(tmp_path, audit):
     assert "No guide curve was in force" in " ".join(found["warnings"])
 
 
-def test_a_cascade_that_followed_its_curves_is_charged_nothing(tmp_path, audit):
+@pytest.mark.parametrize("bypass", [False, True])
+def test_a_cascade_that_followed_its_curves_is_charged_nothing(tmp_path, audit, bypass):
     copy_example("cascade", tmp_path)
     text = (tmp_path / "site.toml").read_text()
+    text = text if bypass else re.sub("bypass_m3s = .*", "", text)
     for name, level_m in ("upper", 890.0), ("lower", 622.0):
         keys = f'guide_curve_m = {[level_m] * 12}\nobserved_level = "{name}_level.csv"\n'
         text = text.replace(f"[reservoirs.{name}]\n", f"[reservoirs.{name}]\n{keys}")
@@ -131,9 +140,16 @@ def test_a_cascade_that_followed_its_curves_is_charged_nothing(tmp_path, audit):
         for kind, heading, values in ("level", "level_m", run.level_m), ("energy", "energy_mwh", run.energy_mwh):
             rows = np.column_stack([run.days.astype(str), values])
             np.savetxt(tmp_path / f"{name}_{kind}.csv", rows, "%s", ",", header=f"date,{heading}", comments="")
-    for found in audit("--from", "2019-01-01", name=None)["reservoirs"].values():
-        assert abs(found["avoidable_mwh"]) < 0.002 * found["observed_energy_mwh"]
-        assert abs(found["unaccounted_mcm"]) < 0.005 * found["inflow_mcm"]
+    pools = audit("--from", "2019-01-01", name=None)["reservoirs"]
+    upper = done.reservoirs["upper"]
+    unmetered_mcm = 0.0864 * (upper.release_m3s - upper.turbine_m3s)[1:].sum()
+    assert pools["upper"]["unaccounted_mcm"] == approx(unmetered_mcm, abs=1)
+    for found in pools.values():
+        # Water from an unmetered bypass is spread over its month, which leaves the pool below a small credit.
+        assert (found["avoidable_mwh"] if bypass else abs(found["avoidable_mwh"])) < 0.002 * found[
+            "observed_energy_mwh"
+        ]
+        assert "spill" in found["not_known"] if bypass else abs(found["unaccounted_mcm"]) < 0.005 * found["inflow_mcm"]
         assert not any(rule["broken_days"] for rule in found["conduct"]["rules"])
     assert {"upstream", "withdrawal", "outages"} <= found["losses_mwh"].keys()
 
