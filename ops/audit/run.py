@@ -66,7 +66,7 @@ def _terms(site: Site, planned: Plan, journal: Journal | None, name: str, days: 
         guide_m[held] = GuideCurve(levels_m).on(ends[held])
     reservoir = site.system.reservoirs[name]
     band_m = level_limits(reservoir, site.file.reservoirs[name].alarms, days[0].item(), None, None).deviation_m
-    design_gwh = getattr(site.file.plants[reservoir.plant.name], "design_energy_gwh", None) if reservoir.plant else None
+    design_gwh = site.file.plants[reservoir.plant.name].design_energy_gwh if reservoir.plant else None
     return Terms(GuideCurve(in_force[-1]), guide_m, band_m, design_gwh), warnings
 
 

@@ -46,6 +46,17 @@ def test_from_tables_a_leak_and_wear_are_missing_water_and_nobodys_fault(tmp_pat
     assert {"efficiency", "outages"} <= found["not_known"].keys() - found["losses_mwh"].keys()
 
 
+@pytest.mark.parametrize(("idle", "seen"), [(range(50, 59), True), (IDLE, False)])
+def test_month_end_levels_show_a_spill_only_if_one_is_at_the_spillway(tmp_path, audit, idle, seen):
+    season = Season(leak_m3s=0.3, idle=idle)
+    season.tables(write_site(tmp_path, CURVE + LEVELS, ENERGY), monthly=True)
+    found = audit()
+    # Month-end levels put the head of February and March up to 0.5 m in 100 too high, and so their flow too low.
+    assert found["spill_mcm"] == (approx(season.spill_mcm, abs=0.005 * 4 * 0.0864 * 59) if seen else None)
+    assert found["unaccounted_mcm"] == approx(LEAK_MCM + season.spill_mcm * (not seen), rel=0.03)
+    assert ("spill" in found["losses_mwh"]) == seen
+
+
 def test_a_leak_that_draws_the_pool_down_under_a_rule_is_not_charged_as_lost_head(tmp_path, audit):
     rule = 'rules = [{ type = "min_release", flow_m3s = 4 }]\n'
     season = Season()

@@ -154,6 +154,39 @@ def test_a_cascade_that_followed_its_curves_is_charged_nothing(tmp_path, audit, 
     assert {"upstream", "withdrawal", "outages"} <= found["losses_mwh"].keys()
 
 
+@pytest.mark.parametrize("levels", [False, True])
+def test_a_store_with_no_plant_above_leaves_the_balance_unknown_unless_it_has_levels(tmp_path, audit, levels):
+    above = f"""
+[reservoirs.store]
+geometry = "geometry.csv"
+inflow = "inflow.csv"
+min_level_m = 102
+max_level_m = 111
+bypass_m3s = 10
+{CURVE}{LEVELS * levels}
+[[reaches]]
+from = "store"
+to = "pool"
+"""
+    Season().tables(write_site(tmp_path, CURVE + LEVELS, ENERGY + above))
+    text = (tmp_path / "site.toml").read_text()
+    (tmp_path / "site.toml").write_text(text.replace('inflow = "inflow.csv"\n', "", 1))
+    found = audit("--out", tmp_path / "audit.html")
+    assert found["gap_mwh"] == approx(0, abs=0.01)
+    assert found["unaccounted_mcm"] == (approx(0, abs=1e-4) if levels else None)
+    assert "This reservoir has no plant" in (tmp_path / "audit.html").read_text()
+
+
+def test_hourly_levels_end_each_day_at_midnight(tmp_path, audit):
+    season = Season(idle=range(40, 42))
+    season.tables(write_site(tmp_path, CURVE + LEVELS, ENERGY))
+    times = np.datetime64("2021-01-01T00:00") + 60 * np.arange(24 * DAYS + 1)
+    rows = zip(times, [110.0, *season.hourly["pool.level"]], strict=True)
+    (tmp_path / "level.csv").write_text("time,level_m\n" + "".join(f"{at},{m:.6f}\n" for at, m in rows))
+    found = audit("--from", "2021-02-10", "--to", "2021-02-10")
+    assert (found["storage_change_mcm"], found["unaccounted_mcm"]) == approx((4 * 0.0864, 0), abs=1e-5)
+
+
 @pytest.mark.parametrize(
     ("plant", "arguments", "said"),
     [
