@@ -45,7 +45,7 @@ class Board:
     """What cannot be judged for want of data."""
     evaluated_at: datetime | None
     all_clear: bool
-    """No condition stands or is waiting out its delay, none is unknown, and that was so within the last minute."""
+    """Within the last minute something was measured, and no condition stood, was unknown or was in its delay."""
 
 
 class AlarmEngine:
@@ -79,7 +79,8 @@ class AlarmEngine:
             events = [event for finding in found.values() if (event := self._judge(finding, now))]
             events += [self._apply(event) for event in self._expired_shelves(now)]
             self._unknown = tuple(key for key, finding in found.items() if finding.step is None)
-            self._within_limits = snapshot.complete and all(finding.step == 0 for finding in found.values())
+            seen = snapshot.complete and snapshot.measured
+            self._within_limits = seen and all(finding.step == 0 for finding in found.values())
             self._evaluated_at = now
             self._write()
         return events

@@ -58,8 +58,10 @@ class LiveAlarms(AlarmEngine):
                 return ()
 
         links, signals = self._data.telemetry(now)
+        pools = service.site.system.reservoirs
+        advised = {it.reservoir: it.recommendation for it in gathered(map(service.advice.latest, pools))}
         return Snapshot(
-            reservoirs=gathered(level.view(now) for level in self._levels.values()),
+            reservoirs=gathered(self._levels[f"{name}.level"].view(now, advised.get(name)) for name in pools),
             releases=gathered(release.view(now) for release in self._releases),
             units=gathered(unit_views(service)),
             plans=gathered(plan_views(service)),
@@ -68,6 +70,7 @@ class LiveAlarms(AlarmEngine):
             store=self._data.store(service.store.health(), now),
             jobs=job_views(service.jobs.statuses()),
             recipients=gathered(self.outbox.views(now)),
+            measured=self._data.anything_measured(),
             complete=not faults,
         )
 

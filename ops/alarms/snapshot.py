@@ -180,5 +180,7 @@ class Snapshot:
     store: StoreView | None = None
     jobs: tuple[JobView, ...] = ()
     recipients: tuple[RecipientView, ...] = ()
+    measured: bool = True
+    """False if no level, flow or power anywhere on the site has a value fit for use."""
     complete: bool = True
     """False if a fault left something out. Alarms on what is left out then stay as they are."""

@@ -32,6 +32,11 @@ class DataWatch:
                 views.append(self._by_hand(self._state.reading(name), now))
         return tuple(self._link(plc, link, views, now) for plc, link in links.items()), tuple(views)
 
+    def anything_measured(self) -> bool:
+        """Availability does not count: entered by hand, it never goes stale."""
+        signals = self._state.signals.values()
+        return any(not signal.is_availability and self._state.value(signal.name) is not None for signal in signals)
+
     def store(self, health: StoreHealth, now: datetime) -> StoreView:
         return StoreView(
             waiting_s=self._lasted_s("store", not health.reachable, now),

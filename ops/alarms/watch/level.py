@@ -15,11 +15,13 @@ from ops.service.clock import local_instant
 from ops.service.errors import Unavailable
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.rules import Withdrawal
+from optimiser.recommendation import Recommendation
 
 if TYPE_CHECKING:
     from ops.service.core import Service
 
 _OUTLOOK_LASTS = timedelta(days=2)
+_SAME_LEVEL_M = 0.005
 _NOT_THE_GAUGE_NOW = int(STATUS_BAD | Flag.MANUAL | Flag.IMPORTED | Flag.BACKFILLED)
 
 
@@ -36,14 +38,16 @@ class LevelWatch:
         if sample.value is not None and not sample.status & _NOT_THE_GAUGE_NOW:
             self._spikes.add(sample.time_ns / 1e9, sample.value)
 
-    def view(self, now: datetime) -> ReservoirView:
+    def view(self, now: datetime, advised: Recommendation | None) -> ReservoirView:
         service, name, zone = self._service, self._reservoir.name, self._service.site.timezone
         today = now.astimezone(zone).date()
         start, end = local_instant(today, zone), local_instant(today + timedelta(days=1), zone)
         level_m = None
         with suppress(Unavailable):
-            level_m = service.observer.level_m(name)  # without its waves, so that alarm and advice give one figure
+            level_m = service.observer.level_m(name)  # without its waves
         guide_level_m = service.curves.guide_level_m(name, today, (now - start) / (end - start))
+        if advised and _close(level_m, advised.level_m) and _close(guide_level_m, advised.guide_level_m):
+            level_m, guide_level_m = advised.level_m, advised.guide_level_m  # or the two would round apart on a screen
         limits = level_limits(self._reservoir, self._given, today, level_m, guide_level_m)
         self._read_gauge(now)
         return ReservoirView(
@@ -83,6 +87,10 @@ class LevelWatch:
         if empty_on and outlook.guide_level_m[outlook.days.index(empty_on)] < near_minimum_m:
             empty_on = None  # the curve goes there by design
         return Prospect(_days_until(outlook.spill.expected_on, today), _days_until(empty_on, today))
+
+
+def _close(one_m: float | None, other_m: float) -> bool:
+    return one_m is not None and abs(one_m - other_m) < _SAME_LEVEL_M
 
 
 def _days_until(day: date | None, today: date) -> float:

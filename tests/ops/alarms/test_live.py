@@ -6,8 +6,11 @@ from connectors.samples import STATUS_BAD, Flag
 from ops.service.advice import RunNow
 from ops.service.errors import JobFailed
 from ops.service.jobs import Job
+from ops.site.examples import copy_example
+from ops.site.load import load_site
 from optimiser.recommendation import UnitAdvice
-from tests.ops.alarms.lake import SIGNALS
+from tests.ops.alarms.lake import MIDNIGHT, SIGNALS
+from tests.ops.service.rig import Rig
 
 FISH = '[[reservoirs.lake.rules]]\nname = "Fish"\ntype = "min_release"\nflow_m3s = 2'
 
@@ -43,6 +46,19 @@ def test_a_level_off_the_curve_is_an_alarm_once_the_delay_is_over(lake):
     plant.restart()
     plant.hold(90, None)
     assert plant.standing["deviation"].id == 1
+
+
+def test_the_alarm_quotes_the_level_of_the_advice_until_the_pool_has_moved(lake):
+    plant = lake()
+    plant.level_m = 99.276
+    plant.hold(60, plant.values())
+    plant.level_m = 99.273
+    plant.hold(600, plant.values())
+    assert "0.72 m below" in plant.service.advice.latest("lake").recommendation.reason
+    assert "0.72 m below" in plant.standing["deviation"].message
+    plant.level_m = 99.26
+    plant.hold(600, plant.values())
+    assert "0.74 m below" in plant.standing["deviation"].message
 
 
 def test_a_lost_plc_is_one_alarm_and_its_return_raises_no_other(lake):
@@ -97,6 +113,23 @@ def test_a_level_read_by_hand_is_asked_for_when_overdue(lake):
     assert plant.raised == []
     plant.advance(minutes=1)
     assert [(alarm.kind, alarm.subject) for alarm in plant.service.alarms.board().alarms] == [("stale", "lake.level")]
+
+
+def test_a_run_of_river_site_is_all_clear_only_while_something_is_measured(tmp_path):
+    copy_example("pinyinyi", tmp_path)
+    with Rig(load_site(tmp_path), tmp_path / "data", MIDNIGHT) as plant:
+        unit = plant.site.system.plants["pinyinyi"].units[0].name
+
+        def all_clear_after(**duration):
+            plant.advance(**duration)
+            return plant.client.get("/api/v1/alarms").json()["all_clear"]
+
+        assert not all_clear_after(seconds=2)
+        plant.feed({f"{unit}.available": 1.0}, Flag.MANUAL)
+        assert not all_clear_after(seconds=2)
+        plant.feed({f"{unit}.power": 0.1}, Flag.MANUAL)
+        assert all_clear_after(seconds=2)
+        assert not all_clear_after(hours=27)
 
 
 def test_a_spike_between_two_snapshots_is_seen_and_raises_nothing_else(lake):
