@@ -65,6 +65,23 @@ def test_bad_and_stale_values_never_pass_for_good(tank, show):
     expect(advice).to_contain_text("The level is 0.90 m above the guide curve")
 
 
+def test_an_alarm_that_has_lost_its_data_says_so(tank, show):
+    hold(tank, 3, **{"tank.level": 114.0})
+    page = show(tank)
+    alarm = page.locator(".alarm", has_text="4.00 m above its guide curve")
+    expect(alarm).to_be_visible()
+    expect(alarm).not_to_contain_text("Cannot be checked now")
+
+    tank.feed({"tank.level": 114.0}, int(STATUS_BAD))
+    tank.advance(seconds=2)
+    expect(alarm).to_contain_text("Cannot be checked now")
+    expect(page.locator(".unknown li", has_text="Off the guide curve")).to_have_count(1)
+
+    hold(tank, 1, **{"tank.level": 114.0})
+    expect(alarm).not_to_contain_text("Cannot be checked now")
+    expect(panel(page, "Run now")).to_contain_text("4.00 m above the guide curve")
+
+
 def test_alarms_that_are_not_being_checked_are_not_all_clear(tank, show):
     page = show(tank)
     expect(page.locator(".verdict")).to_have_text("All clear")

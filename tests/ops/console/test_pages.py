@@ -180,7 +180,10 @@ def test_several_plants_on_one_screen(tmp_path, stack, show):
 
 
 def test_a_plant_that_nothing_measures_is_not_all_clear(tmp_path, stack, show):
-    page = show(example(stack, tmp_path / "site", "pinyinyi", {}))
+    rig = example(stack, tmp_path / "site", "pinyinyi", {})
+    unit = rig.site.system.plants["pinyinyi"].units[0].name
+    rig.client.post("/api/v1/readings", json={"signal": f"{unit}.available", "value": 1}).raise_for_status()
+    page = show(rig)
     expect(panel(page, "pinyinyi")).to_contain_text("Not measured")
     expect(page.locator(".verdict")).to_have_text("No readings")
 

@@ -101,6 +101,6 @@ export function useAdvice(name) {
   const { available, time, reason } = live.status.recommendations[name] ?? {};
   const stamp = `${time} ${Math.floor(now() / 900)}`; // a plan's hours turn on a quarter hour, in every zone
   const topics = ["recommendation", "answer", "dispatch"];
-  const resource = useResource(reservoirPath(name, "recommendation"), { topics, everyS: 15, stamp });
+  const resource = useResource(available ? reservoirPath(name, "recommendation") : null, { topics, everyS: 15, stamp });
   return available ? resource : { data: null, error: { status: 409, message: reason } };
 }

@@ -37,6 +37,7 @@ export default {
   "Take out of service": "Mettre hors service",
   "the start": "le démarrage",
   "Alarms have not been checked since {since}.": "Les alarmes n'ont pas été contrôlées depuis {since}.",
+  "Cannot be checked now. This is the last that was known.": "Contrôle impossible pour l'instant. Dernier état connu.",
   "Checks that lack data: {count}": "Contrôles privés de données : {count}",
   "See all ({count})": "Tout voir ({count})",
   "History": "Historique",

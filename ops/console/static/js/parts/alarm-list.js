@@ -85,13 +85,19 @@ function Actions({ alarm, full }) {
   `;
 }
 
-const Alarm = ({ alarm, full, terse }) => html`
+/** Its message is in the present tense, but stopped changing when its data did. */
+const isUnchecked = (alarm, board) =>
+  alarm.step > 0 &&
+  board.unknown.some((key) => ["kind", "subject", "detail"].every((part) => key[part] === alarm[part]));
+
+const Alarm = ({ alarm, full, terse, unchecked }) => html`
   <li class=${classes("alarm", alarm.priority, alarm.state)}>
     <div class="title">
       <${Priority} alarm=${alarm} />
       ${terse ? html`<a href=${link("alarms")}>${alarmName(alarm)}</a>` : html`<strong>${alarmName(alarm)}</strong>`}
       <time>${moment(alarm.raised_at, now())}</time>
     </div>
+    ${unchecked && html`<p><strong>${t("Cannot be checked now. This is the last that was known.")}</strong></p>`}
     ${!terse && !(isSilenced(alarm) && !full) && html`<p>${said(alarm, "message")}</p>`}
     ${
       terse
@@ -111,6 +117,7 @@ function Board({ resource, full }) {
   const board = resource.data;
   const { tone, text } = verdict(resource);
   const since = board.evaluated_at ? moment(board.evaluated_at, now()) : t("the start");
+  const unknown = [...new Set(board.unknown.map(alarmName))]; // above and below the curve have one name
   return html`
     ${
       isOverdue(board) &&
@@ -124,14 +131,20 @@ function Board({ resource, full }) {
     `}
     <ul class="alarm-list">
       ${board.alarms.map((alarm, at) => html`
-        <${Alarm} key=${alarm.id} alarm=${alarm} full=${full} terse=${!full && at >= TOLD_IN_FULL} />
+        <${Alarm}
+          key=${alarm.id}
+          alarm=${alarm}
+          full=${full}
+          terse=${!full && at >= TOLD_IN_FULL}
+          unchecked=${isUnchecked(alarm, board)}
+        />
       `)}
     </ul>
-    ${board.unknown.length > 0 && html`
+    ${unknown.length > 0 && html`
       <details class="unknown" open=${full}>
-        <summary>${t("Checks that lack data: {count}", { count: board.unknown.length })}</summary>
+        <summary>${t("Checks that lack data: {count}", { count: unknown.length })}</summary>
         <ul>
-          ${board.unknown.map((key) => html`<li>${alarmName(key)}</li>`)}
+          ${unknown.map((name) => html`<li>${name}</li>`)}
         </ul>
       </details>
     `}

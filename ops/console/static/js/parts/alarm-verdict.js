@@ -23,7 +23,8 @@ export function verdict({ data: board, behind, error }) {
   if (board.unknown.length) return { tone: "warn", text: t("Not all checked") };
   if (board.alarms.length) return { tone: "quiet", text: t("Silenced: {count}", { count: board.alarms.length }) };
   const readings = Object.values(live.status.signals);
-  if (readings.every(({ fault }) => fault)) return { tone: "warn", text: t("No readings") };
+  const measures = readings.filter(({ signal }) => !signal.endsWith(".available"));
+  if (measures.every(({ fault }) => fault)) return { tone: "warn", text: t("No readings") };
   const linked = Object.values(live.status.links).every((plc) => plc.connected);
   const sound = readings.every((reading) => reading.manual || !reading.fault);
   return board.all_clear && linked && sound
