@@ -156,7 +156,7 @@ def bypass_capacity_m3s(pool: Pool, level: float) -> float:
 
 @inner
 def mean_power_mw(pool: Pool, unit_set: int, level: float, turbine_m3s: float, other_m3s: float) -> float:
-    """The day's mean output with the units loaded at their best. `other_m3s` passes them by, and lifts the tailwater."""
+    """The day's mean output with the units at their best loads. `other_m3s` passes them by, lifting the tailwater."""
     levels, capacities, limits = pool.turbines[unit_set, 0], pool.turbines[unit_set, 1], pool.turbines[unit_set, 2]
     row = (levels.size - 1) * min(max((level - levels[0]) / (levels[-1] - levels[0]), 0.0), 1.0)
     i = min(int(row), levels.size - 2)
