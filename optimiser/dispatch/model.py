@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optimiser.dispatch.commitment import add_changes, add_starts, groups_of
+from optimiser.dispatch.lean import lean_pieces
 from optimiser.dispatch.options import Options
 from optimiser.dispatch.pools import PoolModel, Stream
 from optimiser.dispatch.problem import Flags, Problem, rated_mw_per_m3s
@@ -187,6 +188,20 @@ class Model:
             )
         bypass = {node: np.maximum(x[variables], 0.0) for node, variables in self._bypass.items()}
         return Schedule(flows, bypass, pieces, {name: x[on] > 0.5 for name, on in self._supply.thermal_on.items()})
+
+    def leaner(self, solution: Solution) -> dict[int, float] | None:
+        """Every switch, with the units that add nothing stopped. None if there are no such units."""
+        problem, schedule = self._problem, self.schedule(solution)
+        running = {name for name, state in problem.states.items() if state.running}
+        was = {switch: float(round(solution.x[switch])) for switch in self.program.switches}
+        switches = dict(was)
+        for node, options in self._options.items():
+            groups = groups_of(problem, problem.plants[node])
+            counts = tuple(sum(unit.name in running for unit in group.units) for group in groups)
+            lean = lean_pieces(options, schedule.pieces[node], schedule.turbine_m3s[node], counts)
+            for chosen, pieces, step in zip(lean, options, self._plants[node].switches, strict=True):
+                switches |= {switch: float(piece is chosen) for piece, switch in zip(pieces, step, strict=True)}
+        return None if switches == was else switches
 
     def power_mw(self, solution: Solution) -> dict[str, Floats]:
         """What the program expects of each plant, by node."""

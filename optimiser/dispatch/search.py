@@ -67,7 +67,13 @@ def search(model: Model, effort: Effort, left_s: Callable[[], float]) -> Found:
     best = min(found or [all_off(program)], key=lambda each: each.objective)
     timed_out = gap_of(best) > effort.gap + _WHOLE and left_s() <= 0
     if kept and kept.objective - best.objective <= effort.trivial_gain * program.size_of(kept):
-        best = kept
+        return Found(kept, gap_of(kept), timed_out)
+    widest = max(effort.gap, gap_of(best)) + _WHOLE
+    while left_s() > 0 and (switches := model.leaner(best)):  # each solution moves the flows, which may free more
+        lean = program.solve(switches, whole=(), seconds=left_s())
+        if lean is None or gap_of(lean) > widest:
+            break
+        best = lean
     return Found(best, gap_of(best), timed_out)
 
 

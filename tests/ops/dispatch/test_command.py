@@ -34,6 +34,16 @@ def test_burundis_day_meets_the_load_with_the_recommended_water_in_18_hours(head
     assert plan["cost"] == approx(bought + plan["costs"]["starts"])
 
 
+def test_no_unit_starts_before_it_is_needed(headrace):
+    day = "--date", "2026-12-21", "--level", 2147.5, "--days", 2
+    hours = headrace("dispatch", EXAMPLE, *day, "--json").json["hours"]
+    counts = [sum(hour["units"][name]["running"] for name in ("G1", "G2", "G3")) for hour in hours]
+    added = [(hour, now) for hour, before, now in zip(hours[1:], counts, counts[1:], strict=False) if now > before]
+    assert max(counts) == 3
+    for hour, count in added:
+        assert hour["sources"]["rwegura"] > 5.5 * (count - 1), hour["time"]  # of 6 MW each
+
+
 def test_burundis_assumed_figures_add_up_to_the_published_energies():
     site, published = load_site(EXAMPLE), {"mugere": 41_462, "ruvyironza": 3_161, "nyemanga": 41_462 * 4 / 8}
     for name, energy_mwh in published.items():
