@@ -90,4 +90,4 @@ class Service:
         for name, signal in self.state.signals.items():
             latest = self.store.latest(name) if signal.plc else None
             measured = [latest] if latest and not latest.flags & (Flag.MANUAL | Flag.IMPORTED) else []
-            self.state.update(map(self.state.judged, [*measured, *recent_readings(self.actions, name)]))
+            self.state.update(map(self.state.judged, [*recent_readings(self.actions, name), *measured]))

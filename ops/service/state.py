@@ -13,6 +13,8 @@ from ops.service.errors import NotFound, Unavailable
 
 FUTURE_S = 60.0
 """A sample further ahead than this was stamped before the clock was set back, and says nothing of the present."""
+_OVERTAKEN_NS = 3600 * 10**9
+"""A sensor may be wrong for a while before it says so, and a reading by hand from that while is the better one."""
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,7 @@ class PlantState:
     """Written by ingest and read from any thread.
 
     A PLC's usable value wins over a manual reading, unless it is frozen. A unit marked unavailable by hand is so.
+    A manual reading that the PLC has since overtaken does not come back when the PLC's value fails.
     """
 
     def __init__(self, signals: Iterable[Signal], clock: Clock, stale_s: float, manual_valid_s: float) -> None:
@@ -83,6 +86,7 @@ class PlantState:
         self._clock, self._stale_s, self._manual_valid_s = clock, stale_s, manual_valid_s
         self._measured: dict[str, Sample] = {}
         self._manual: dict[str, Sample] = {}
+        self._overtaken: set[str] = set()
 
     def signal(self, name: str) -> Signal:
         if name not in self.signals:
@@ -103,6 +107,10 @@ class PlantState:
             before = latest.get(sample.signal)
             if before is None or not sample.time_ns < before.time_ns <= future_ns:
                 latest[sample.signal] = sample
+                if latest is self._manual:
+                    self._overtaken.discard(sample.signal)
+                elif sample.signal in self._manual and self._overtakes(sample):
+                    self._overtaken.add(sample.signal)
 
     def is_read(self, name: str) -> bool:
         """Whether a PLC supplies the signal, or anyone ever has."""
@@ -117,12 +125,12 @@ class PlantState:
         signal, now_ns, measured = self.signals[name], to_ns(self._clock()), self.measured(name)
         if name not in self._manual:
             return measured
-        limit_s = math.inf if signal.is_availability else self._manual_valid_s
-        manual = _judge(signal, self._manual[name], now_ns, limit_s)
+        lasting = signal.is_availability and (signal.plc is None or self._manual[name].value == 0)
+        manual = _judge(signal, self._manual[name], now_ns, math.inf if lasting else self._manual_valid_s)
         if signal.is_availability and manual.value == 0:
             return manual
-        if measured.fault and (not manual.fault or signal.plc is None):
-            return manual
+        if measured.fault:
+            return manual if signal.plc is None or not (manual.fault or name in self._overtaken) else measured
         return manual if not manual.fault and self.is_frozen(name) else measured
 
     def readings(self) -> dict[str, Reading]:
@@ -138,6 +146,13 @@ class PlantState:
         if reading.fault or reading.value is None:
             raise Unavailable(reading.problem)
         return reading.value
+
+    def _overtakes(self, sample: Sample) -> bool:
+        name = sample.signal
+        if name in self._overtaken or sample.quality is not Quality.GOOD:
+            return False
+        by_ns = 0 if self.signals[name].is_availability else _OVERTAKEN_NS
+        return sample.time_ns > self._manual[name].time_ns + by_ns and not self.is_frozen(name)
 
     def _measured_limit_s(self, signal: Signal) -> float:
         link = self.links().get(signal.plc or "")

@@ -2,6 +2,7 @@ from datetime import timedelta
 
 import pytest
 
+from connectors.samples import STATUS_BAD
 from tests.ops.service.tank import SIGNALS, START, TANK
 
 READINGS, LOG, ADVICE = "/api/v1/readings", "/api/v1/log", f"{TANK}/recommendation"
@@ -40,6 +41,35 @@ def test_a_reading_covers_for_a_failed_sensor_but_not_for_a_good_one(tank):
     assert tank.advice()["level_m"] == 111
     tank.advance(minutes=5)
     assert (tank.advice()["level_m"], tank.advice()["inputs"]["manual"]) == (112, True)
+
+
+def test_an_old_reading_neither_advises_nor_clears_an_alarm_when_the_sensor_fails(tank):
+    tank.post(READINGS, signal="tank.level", value=110)
+    for _ in range(3):
+        tank.advance({"tank.level": 114.0}, hours=1)
+    tank.feed({"tank.level": 114.0}, STATUS_BAD)
+    for _ in range(5):
+        tank.advance(minutes=1)
+    assert "bad quality" in tank.advice(409)["detail"]
+    assert [alarm["step"] for alarm in tank.get("/api/v1/alarms")["alarms"] if alarm["kind"] == "deviation"] == [2]
+    tank.post(READINGS, signal="tank.level", value=114.1)
+    assert tank.advice()["level_m"] == 114.1
+
+
+@pytest.mark.parametrize("restarted", [False, True])
+def test_a_unit_once_marked_available_is_not_run_after_the_plc_has_reported_it_out(make_tank, restarted):
+    tank = make_tank(signals=(*SIGNALS, "A.available"))
+    tank.post(READINGS, signal="A.available", value=1)
+    tank.advance({"tank.level": 112.0, "A.available": 0}, minutes=1)
+    tank.advance(minutes=5)
+    if restarted:
+        tank.restart()
+    tank.post(READINGS, signal="tank.level", value=112)
+    assert "not known which units can run" in tank.advice(409)["detail"]
+    tank.post(READINGS, signal="A.available", value=1)
+    assert tank.advice()["unavailable_units"] == []
+    tank.advance({"tank.level": 112.0}, hours=27)
+    assert "not known which units can run" in tank.advice(409)["detail"]
 
 
 def test_a_frozen_gauge_is_doubted_and_gives_way_to_a_reading(tank):
