@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from connectors.samples import STATUS_BAD
 from ops.access import Role
 from tests.ops.console.screens import answer, click, fact, panel, row
-from tests.ops.service.tank import TANK
+from tests.ops.service.tank import TANK, Tank
 
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b> & {user} =1+1'
 
@@ -63,6 +63,22 @@ def test_bad_and_stale_values_never_pass_for_good(tank, show):
     answer(page, "Save", {"Value": "110,9", "Read at": "2025-03-10T09:55"})
     expect(fact(level, "Level")).to_have_text("110.90 mby hand, 10 min ago")
     expect(advice).to_contain_text("The level is 0.90 m above the guide curve")
+
+
+def test_without_the_plc_the_operator_is_asked_for_each_reading_that_the_advice_needs(tmp_path, stack, show):
+    tank = stack.enter_context(Tank(tmp_path / "site", signals=("tank.level", "A.available", "B.available")))
+    tank.advance({"tank.level": 110.0, "A.available": 1, "B.available": 0}, seconds=1)
+    tank.advance(minutes=5)
+    page = show(tank)
+    advice = panel(page, "Run now")
+    for units, entry in ("A and B", {"Value": "110"}), ("A and B", {}), ("B", {}):
+        expect(advice).to_contain_text(f"Enter whether these units are available: {units}.")
+        click(advice, "Enter a reading")
+        answer(page, "Save", entry)
+        expect(page.get_by_role("dialog")).to_have_count(0)
+        expect(advice).not_to_contain_text("No level can be trusted")
+    expect(advice.locator(".headline")).to_contain_text("Run A at")
+    expect(row(panel(page, "Units"), re.compile("^B"))).to_contain_text("Unavailable")
 
 
 def test_an_alarm_that_has_lost_its_data_says_so(tank, show):

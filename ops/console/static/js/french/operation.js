@@ -33,7 +33,9 @@ export default {
   "No recommendation": "Pas de recommandation",
   "No level can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure.":
     "Aucune cote n'est fiable. Saisissez un relevé de l'échelle limnimétrique, ou suivez la consigne de la centrale.",
-  "Follow the plant's own procedure until it returns.": "Suivez la consigne de la centrale jusqu'à son retour.",
+  "Enter whether these units are available: {units}.": "Saisissez la disponibilité de ces groupes : {units}.",
+  "Follow the plant's own procedure until the advice returns.":
+    "Suivez la consigne de la centrale jusqu'au retour de la recommandation.",
   "Enter a reading": "Saisir un relevé",
   "Release {flow}": "Lâchez {flow}",
   "Pass {flow} through the bypass": "Lâchez {flow} par le by-pass",

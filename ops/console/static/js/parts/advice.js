@@ -11,7 +11,7 @@ import { ask } from "./dialog.js";
 import { Action } from "./form.js";
 import { English, Facts, Notice, Tag } from "./panel.js";
 import { askForReading, faultOf } from "./reading.js";
-import { plannedUnits, presentHour } from "./units.js";
+import { isRead, plannedUnits, presentHour } from "./units.js";
 
 const INFLOW_SOURCES = {
   measured: t("measured"),
@@ -126,21 +126,24 @@ function Answering({ name, advice }) {
 
 function Withheld({ site, name, error }) {
   if (!error) return html`<p class="absent">${t("Loading…")}</p>`;
-  const signal = `${name}.level`;
-  const blind = faultOf(signal);
+  const level = `${name}.level`;
+  const blind = faultOf(level);
+  const units = Object.keys(site.plants[site.reservoirs[name].plant]?.units ?? {});
+  const doubted = units.filter((unit) => isRead(unit, "available") && faultOf(`${unit}.available`));
+  const signal = blind || !doubted.length ? level : `${doubted[0]}.available`;
+  const wanted = [
+    blind && t("No level can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure."),
+    doubted.length && t("Enter whether these units are available: {units}.", { units: names.format(doubted) }),
+  ].filter(Boolean);
   return html`
     <p class="headline unknown">${t("No recommendation")}</p>
     <${Notice}>
-      ${
-        blind
-          ? t("No level can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure.")
-          : t("Follow the plant's own procedure until it returns.")
-      }
+      ${wanted.join(" ")}${" "}${!blind && t("Follow the plant's own procedure until the advice returns.")}
       <br />
       <small><${English}>${error.message}<//></small>
     <//>
     <div class="buttons answer">
-      <${Action} primary=${blind} run=${() => askForReading(site, signal)}>${t("Enter a reading")}…<//>
+      <${Action} primary=${wanted.length > 0} run=${() => askForReading(site, signal)}>${t("Enter a reading")}…<//>
     </div>
   `;
 }

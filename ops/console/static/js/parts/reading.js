@@ -76,6 +76,7 @@ export function askForReading(site, first) {
       ? {
           name: "state",
           label: t("State"),
+          value: live.status.signals[signal]?.value, // a unit marked out by a slip would stay out
           options: [
             ["0", t("Unavailable")],
             ["1", t("Available")],
