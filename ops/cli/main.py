@@ -1,5 +1,7 @@
 """The `headrace` command."""
 
+import atexit
+import gc
 import pkgutil
 import sys
 from importlib import import_module
@@ -35,6 +37,9 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. The user's mistake is one message on standard error, and exit status 2."""
+    if arguments is None:  # in a process of its own, collecting the imports' objects would take a quarter of the time
+        gc.set_threshold(20_000)
+        atexit.register(gc.freeze)
     try:
         build_app()(arguments, prog_name="headrace")
     except USER_ERRORS as error:
