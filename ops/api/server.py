@@ -51,7 +51,8 @@ def _stopped_by_signals(stop: Callable[[], None]) -> Iterator[None]:
 
 
 def _set_up_log() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z")
+    # Forced, or a library that has already logged to the root leaves every line without its time.
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%S%z", force=True)
     for package in "ops", "connectors":
         logging.getLogger(package).setLevel(logging.INFO)
     # The supervisor says once why a link is down. asyncua would repeat it, with a traceback, at every attempt.

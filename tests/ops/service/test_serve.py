@@ -1,7 +1,10 @@
 import json
+import re
 import socket
 import sqlite3
 import ssl
+import subprocess
+import sys
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
@@ -126,3 +129,9 @@ def test_a_journal_from_a_newer_version_is_refused_untouched(tmp_path, headrace)
     assert "newer Headrace" in refusal(headrace, tmp_path, "--data-dir", tmp_path)
     assert path.read_bytes() == before
     assert not (tmp_path / "telemetry.sqlite").exists()
+
+
+def test_the_log_has_times_even_if_a_library_logged_first():
+    script = "import logging, ops.api.server as it; logging.debug('first'); it._set_up_log(); it.log.info('Ready')"
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr
+    assert re.fullmatch(r"\d{4}-\d\d-\d\dT\S+ INFO Ready\n", said)
