@@ -81,7 +81,7 @@ def test_without_the_plc_the_operator_is_asked_for_each_reading_that_the_advice_
     expect(row(panel(page, "Units"), re.compile("^B"))).to_contain_text("Unavailable")
 
 
-def test_an_alarm_that_has_lost_its_data_says_so(tank, show):
+def test_an_alarm_that_has_lost_its_data_or_is_over_says_so(tank, show):
     hold(tank, 3, **{"tank.level": 114.0})
     page = show(tank)
     alarm = page.locator(".alarm", has_text="4.00 m above its guide curve")
@@ -96,6 +96,17 @@ def test_an_alarm_that_has_lost_its_data_says_so(tank, show):
     hold(tank, 1, **{"tank.level": 114.0})
     expect(alarm).not_to_contain_text("Cannot be checked now")
     expect(panel(page, "Run now")).to_contain_text("4.00 m above the guide curve")
+    expect(alarm).not_to_contain_text("This is over")
+
+    hold(tank, 5)
+    expect(alarm).to_contain_text("This is over")
+
+
+def test_a_spill_is_given_as_the_forecast_that_it_is(tank, show):
+    hold(tank, 1, **{"tank.level": 118.0, "tank.inflow": 20.0})
+    spill = fact(panel(show(tank), "Run now"), "Spill")
+    expect(spill).to_contain_text("12.0 m³/s")  # the units pass 8
+    expect(spill).to_contain_text("expected mean over 24 h")
 
 
 def test_alarms_that_are_not_being_checked_are_not_all_clear(tank, show):

@@ -127,6 +127,7 @@ def test_the_operator_and_the_dispatcher_see_one_plan_and_every_page_fits_a_phon
     pool = rig.client.get("/api/v1/dispatch").json()["reservoirs"]["rwegura"]
     share = 100 * pool["release_mcm"] / pool["budget_mcm"]
     expect(panel(page, "Run now")).to_contain_text(f"plan uses only {share:.0f} % of the advised water")
+    expect(fact(panel(page, "Run now"), "Energy today")).to_contain_text("at an even load, not the plan's")
 
     for link in page.get_by_role("navigation", name="Pages").get_by_role("link").all():
         link.click()

@@ -38,6 +38,7 @@ export default {
   "the start": "le démarrage",
   "Alarms have not been checked since {since}.": "Les alarmes n'ont pas été contrôlées depuis {since}.",
   "Cannot be checked now. This is the last that was known.": "Contrôle impossible pour l'instant. Dernier état connu.",
+  "This is over. It last read:": "Alarme terminée. Dernier message :",
   "Checks that lack data: {count}": "Contrôles privés de données : {count}",
   "See all ({count})": "Tout voir ({count})",
   "History": "Historique",

@@ -33,6 +33,8 @@ export default {
   "No recommendation": "Pas de recommandation",
   "No level can be trusted. Read the staff gauge and enter it, or follow the plant's own procedure.":
     "Aucune cote n'est fiable. Saisissez un relevé de l'échelle limnimétrique, ou suivez la consigne de la centrale.",
+  "at an even load, not the plan's": "à charge constante, hors programme",
+  "expected mean over 24 h": "moyenne prévue sur 24 h",
   "Enter whether these units are available: {units}.": "Saisissez la disponibilité de ces groupes : {units}.",
   "Follow the plant's own procedure until the advice returns.":
     "Suivez la consigne de la centrale jusqu'au retour de la recommandation.",

@@ -183,9 +183,9 @@ export function Advice({ site, name, brief }) {
       <${Facts}
         rows=${[
           [t("Release today"), flow(advice.release_m3s), t("mean over 24 h")],
-          plant && [t("Energy today"), energy(advice.energy_mwh)],
+          plant && [t("Energy today"), energy(advice.energy_mwh), plan && t("at an even load, not the plan's")],
           [t("Inflow"), flow(advice.inflow_m3s), INFLOW_SOURCES[advice.inflow_source]],
-          advice.spill_m3s > TRICKLE_M3S && [t("Spill"), flow(advice.spill_m3s)],
+          advice.spill_m3s > TRICKLE_M3S && [t("Spill"), flow(advice.spill_m3s), t("expected mean over 24 h")],
           advice.withdrawal_m3s > TRICKLE_M3S && [t("Withdrawal"), flow(advice.withdrawal_m3s)],
         ]}
       />

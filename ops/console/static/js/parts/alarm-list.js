@@ -98,6 +98,7 @@ const Alarm = ({ alarm, full, terse, unchecked }) => html`
       <time>${moment(alarm.raised_at, now())}</time>
     </div>
     ${unchecked && html`<p><strong>${t("Cannot be checked now. This is the last that was known.")}</strong></p>`}
+    ${!terse && !alarm.step && !isSilenced(alarm) && html`<p><strong>${t("This is over. It last read:")}</strong></p>`}
     ${!terse && !(isSilenced(alarm) && !full) && html`<p>${said(alarm, "message")}</p>`}
     ${
       terse
