@@ -36,10 +36,12 @@ _WORDS = {
     ),
     "shut": (", since the pool needs all of its inflow", ", car la retenue a besoin de tout son apport"),
     "unmet": ("; even so, {rules} cannot be met", " ; malgré cela, impossible de respecter {rules}"),
+    "spill": ("; {spill} m3/s will spill", " ; {spill} m3/s seront déversés"),
     "rule": ('the rule "{rule}"', "la règle « {rule} »"),
     "and": (" and ", " et "),
 }
 ON_CURVE_M = 0.02
+_LEAST_SPILL_M3S = 0.005
 
 
 def _figure(value: float, french: bool) -> str:
@@ -55,14 +57,17 @@ class Reason:
     rule: str
     recovery_days: float
     unmet: tuple[str, ...]
+    spill_m3s: float
 
     def sentence(self, french: bool = False) -> str:
         side = "on" if abs(self.deviation_m) < ON_CURVE_M else "above" if self.deviation_m > 0 else "below"
         parts = [side, "release" if self.release_m3s > 1e-6 else "nothing", self.cause, *["unmet"] * bool(self.unmet)]
+        parts += ["spill"] * (self.spill_m3s >= _LEAST_SPILL_M3S)
         unmet = _WORDS["and"][french].join(_WORDS["rule"][french].format(rule=rule) for rule in self.unmet)
         return "".join([*(_WORDS[part][french] for part in parts), "."]).format(
             distance=_figure(round(abs(self.deviation_m), 2), french),
             flow=_figure(self.release_m3s, french),
+            spill=_figure(self.spill_m3s, french),
             days=f"{self.recovery_days:.0f}",
             rule=self.rule,
             rules=unmet,

@@ -24,6 +24,8 @@ __all__ = ["Recommendation", "ReservoirState", "RuleLimit", "UnitAdvice", "recom
 
 MONTHLY_MEAN = "monthly_mean"
 """The `inflow_source` when nothing better is known."""
+_UNHEARD_OF = 10
+"""An inflow this many times the record's greatest is more likely in cfs or l/s than a flood."""
 
 
 @dataclass(frozen=True)
@@ -135,20 +137,39 @@ def _cause(run: ReservoirRun, on_curve: bool, follows_curve: bool) -> Cause:
     return "follow" if on_curve else "return" if run.reservoir.recovery_days < 1.5 else "recover"
 
 
+def _level_warnings(reservoir: Reservoir, level_m: float, end_level_m: float) -> Iterator[tuple[str, str]]:
+    if not reservoir.geometry.holds(level_m):
+        yield (
+            "The level is outside the geometry table, which is extrapolated. Check the gauge.",
+            "Le niveau sort de la table de géométrie, qui est extrapolée. Vérifiez la mesure.",
+        )
+    elif end_level_m > reservoir.geometry.level_m[-1] + ON_CURVE_M:
+        yield (
+            "On this inflow the pool rises past the top of the geometry table today: the dam may be overtopped.",
+            "Avec cet apport, la retenue dépasse aujourd'hui le haut de la table de géométrie : risque de surverse.",
+        )
+    if level_m < reservoir.min_level_m - ON_CURVE_M:
+        yield ("The pool is under its minimum level.", "La retenue est sous son niveau minimal.")
+    if level_m > reservoir.max_level_m + ON_CURVE_M:
+        yield ("The pool is over its maximum level.", "La retenue est au-dessus de son niveau maximal.")
+
+
 def _warnings(
-    reservoir: Reservoir, state: ReservoirState, source: str, limits: tuple[RuleLimit, ...], hours: float
+    run: ReservoirRun, state: ReservoirState, source: str, limits: tuple[RuleLimit, ...], hours: float
 ) -> Iterator[tuple[str, str]]:
     """What the advice takes on trust, in English and French."""
+    reservoir = run.reservoir
     if source == MONTHLY_MEAN:
         yield (
             "The inflow is not known, so the month's mean is used.",
             "L'apport n'est pas connu : la moyenne du mois est utilisée.",
         )
-    if not reservoir.geometry.holds(state.level_m):
+    if reservoir.inflow and abs(state.inflow_m3s or 0.0) > _UNHEARD_OF * reservoir.inflow.values.max() > 0:
         yield (
-            "The level is outside the geometry table, which is extrapolated. Check the gauge.",
-            "Le niveau sort de la table de géométrie, qui est extrapolée. Vérifiez la mesure.",
+            f"The inflow is over {_UNHEARD_OF} times the greatest in the record. Check it, and that it is in m3/s.",
+            f"L'apport dépasse {_UNHEARD_OF} fois le plus fort de la série. Vérifiez-le, ainsi que son unité (m3/s).",
         )
+    yield from _level_warnings(reservoir, state.level_m, float(run.level_m[0]))
     if state.previous_release_m3s is None and any(isinstance(rule, Ramp) for rule in reservoir.rules):
         yield (
             "Yesterday's release is not known, so limits on its change are not applied.",
@@ -200,9 +221,10 @@ def recommend(
         (bound_by,) = run.bound_by_names("guide curve" if policy == "guide" else "stochastic policy")
         unmet = tuple(rule.name for place, rule in enumerate(reservoir.rules) if run.unmet(place)[0])
         cause = _cause(run, abs(state.level_m - guide_m) < ON_CURVE_M, policy == "guide")
-        reason = Reason(state.level_m - guide_m, release, cause, bound_by, reservoir.recovery_days, unmet)
+        spill = float(run.spill_m3s[0])
+        reason = Reason(state.level_m - guide_m, release, cause, bound_by, reservoir.recovery_days, unmet, spill)
         source = MONTHLY_MEAN if state.inflow_m3s is None and state.total_inflow_m3s is None else state.inflow_source
-        warnings = list(_warnings(reservoir, state, source, limits, hours))
+        warnings = list(_warnings(run, state, source, limits, hours))
         all_units = reservoir.plant.units if reservoir.plant else ()
         ready = {unit.name for unit in reservoir.plant.available(day, unavailable)} if reservoir.plant else set()
         advice[name] = Recommendation(
@@ -219,7 +241,7 @@ def recommend(
             release_m3s=release,
             turbine_m3s=turbine,
             bypass_m3s=release - turbine,
-            spill_m3s=float(run.spill_m3s[0]),
+            spill_m3s=spill,
             withdrawal_m3s=float(run.withdrawal_m3s[0]),
             power_mw=float(run.energy_mwh[0]) / 24,
             energy_mwh=float(run.energy_mwh[0]),

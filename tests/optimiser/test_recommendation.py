@@ -9,6 +9,7 @@ from optimiser.model.lookups import Seasonal, Table
 from optimiser.model.plant import Unit
 from optimiser.model.reach import Reach
 from optimiser.model.rules import MinRelease, Ramp
+from optimiser.model.spillways import ShaftSpillway
 from optimiser.model.system import System
 from optimiser.policy import GuideCurve
 from optimiser.recommendation import ReservoirState, recommend
@@ -114,3 +115,27 @@ def test_a_level_just_past_the_geometry_is_advised_on_and_one_far_past_is_refuse
     assert "Check the gauge" in advise(tank(YEAR), level_m=120.5, inflow_m3s=1).warnings[0]
     with pytest.raises(InputError, match="outside the geometry"):
         advise(tank(YEAR), level_m=330)
+
+
+def test_the_reason_says_what_will_spill():
+    advice = advise(tank(YEAR), level_m=110, inflow_m3s=80)
+
+    assert advice.reason.endswith("outlets can pass; 30.0 m3/s will spill.")
+    assert advice.reason_fr.endswith(" ; 30,0 m3/s seront déversés.")
+
+
+@pytest.mark.parametrize(
+    ("level_m", "words"), [(94.5, ["under its min"]), (95, []), (110, []), (111, ["over its max"])]
+)
+def test_a_pool_outside_its_limits_is_warned_of(level_m, words):
+    warnings = advise(tank(YEAR), level_m=level_m, inflow_m3s=10).warnings
+
+    assert all(word in warning for word, warning in zip(words, warnings, strict=True))
+
+
+def test_an_inflow_in_the_wrong_unit_is_not_advised_on_in_silence():
+    reservoir = tank(YEAR, spillway=ShaftSpillway(crest_m=110, diameter_m=1))
+
+    unit, overtopped = advise(reservoir, level_m=100, inflow_m3s=10_000).warnings
+
+    assert "times the greatest in the record" in unit and "overtopped" in overtopped

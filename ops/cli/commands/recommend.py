@@ -42,7 +42,7 @@ def _print(name: str, advice: "Recommendation") -> None:
         ("Power, mean of the day", advice.power_mw, "MW"),
         ("Energy today", advice.energy_mwh, "MWh"),
         ("Level at the day's end", advice.end_level_m, "m"),
-        ("Worth of stored water", advice.water_value_mwh_per_mcm, "MWh per million m3"),
+        ("Worth of stored water, shortfall included", advice.water_value_mwh_per_mcm, "MWh per million m3"),
     ]
     rows = [
         [what, f"{value:,.{0 if 'MWh' in unit else 2}f}", unit] for what, value, unit in figures if value is not None
