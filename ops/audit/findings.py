@@ -10,6 +10,7 @@ from ops.reports.report import figure
 from optimiser.audit import Figures
 from optimiser.audit.conduct import Conduct
 from optimiser.audit.losses import AVOIDABLE, Part
+from optimiser.audit.study import count_days
 
 PART_NAMES: dict[Part, str] = {
     "spill": "Spill and bypass",
@@ -51,11 +52,14 @@ def _causes(whole: Figures, least_mwh: float) -> Iterator[str]:
         )
         return
     if "unexplained" in losses:
+        blind = count_days(whole.compared_days - whole.balanced_days)
         yield (
-            f"{_mwh(losses['unexplained'])} of the gap falls on {whole.compared_days - whole.balanced_days:,} days "
+            f"{_mwh(losses['unexplained'])} of the gap falls on {blind} "
             f"without levels, and its cause cannot be known. The causes below are of the other {whole.balanced_days:,}."
         )
     water, inflow = whole.unaccounted_mcm, whole.inflow_mcm
+    inferred = whole.inferred_spill_mcm or 0.0
+    spill_inferred = inferred > 0.005 * abs(inflow or 0.0)
     if water is None:
         yield "Whether water went missing is not known: the inflow was not measured, but worked out from the balance."
     elif inflow and abs(water) > 0.005 * abs(inflow):
@@ -68,8 +72,14 @@ def _causes(whole: Figures, least_mwh: float) -> Iterator[str]:
             else f"More water left or was stored than the records bring in: {amount}, worth {worth}. The inflow may be "
             "understated, or a meter wrong. This is not credited to the operators."
         )
-    else:
+    elif not spill_inferred:
         yield "The water balance closes to within 0.5% of the inflow."
+    if spill_inferred:
+        yield (
+            f"{figure(inferred)} million m3 that went missing while the pool was full are taken to be spill. Nothing "
+            "measured it, so there the balance is no check: an overstated inflow, a leak or worn units would look the "
+            "same, and may be part of what is charged below as spill."
+        )
     named = sorted(
         (part for part in AVOIDABLE if abs(losses.get(part, 0)) >= max(least_mwh / 10, 0.5)),
         key=lambda part: -losses[part],

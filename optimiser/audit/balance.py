@@ -40,6 +40,8 @@ class Balance:
     turbine_mcm: Floats
     spill_mcm: Floats
     """With what passed the bypass."""
+    inferred_spill_mcm: Floats
+    """The part of the spill that nothing measured: it is what the balance left over."""
     evaporation_mcm: Floats
     """With the stated seepage."""
     withdrawal_mcm: Floats
@@ -135,7 +137,7 @@ def observed_balance(
     months = days.astype("datetime64[M]").astype(np.int64)
     unaccounted = np.where(gauged, inflow - explained - inferred, 0.0)
     unaccounted = _shared(2 * (months - months[0]) + gauged, unaccounted)
-    volumes = (inflow, turbine, spill + inferred, evaporation, withdrawal, unaccounted)
+    volumes = (inflow, turbine, spill + inferred, inferred, evaporation, withdrawal, unaccounted)
     return Balance(
         balanced,
         gauged,

@@ -52,6 +52,8 @@ class Figures:
     inflow_mcm: float | None
     turbine_mcm: float | None
     spill_mcm: float | None
+    inferred_spill_mcm: float | None
+    """The part of the spill that nothing measured."""
     evaporation_mcm: float | None
     withdrawal_mcm: float | None
     storage_change_mcm: float | None
@@ -130,6 +132,7 @@ class Ledger:
             inflow_mcm=_sum(seen.inflow_mcm, balanced),
             turbine_mcm=_sum(seen.turbine_mcm, balanced),
             spill_mcm=spill_mcm,
+            inferred_spill_mcm=None if spill_mcm is None else _sum(seen.inferred_spill_mcm, balanced),
             evaporation_mcm=_sum(seen.evaporation_mcm, balanced),
             withdrawal_mcm=_sum(seen.withdrawal_mcm, balanced),
             storage_change_mcm=_sum(stored, balanced),

@@ -115,15 +115,19 @@ def _evidence(river: System, runs: Runs, records: Records, seen: Balance) -> dic
     }
 
 
+def count_days(days: int) -> str:
+    return "1 day" if days == 1 else f"{days:,} days"
+
+
 def _not_known(ledger: Ledger, records: Records) -> Iterator[tuple[Part, str]]:
     seen, balanced = ledger.seen, ledger.compared & ledger.seen.balanced
     if blind := int((ledger.compared & ~balanced).sum()):
-        why = f"{blind:,} days lack levels, or the output between two levels. Their gap cannot be split: water kept, "
+        why = f"Levels, or the output between two levels, are lacking on {count_days(blind)}. There, water kept, "
         yield "unexplained", why + "spilled, evaporated or never there cannot be told apart, nor head from efficiency."
     if not balanced.any():
         return
     if ungauged := int((balanced & ~seen.gauged).sum()):
-        why = f"On {ungauged:,} days the inflow is worked out from the balance itself, "
+        why = f"On {count_days(ungauged)} the inflow is worked out from the balance itself, "
         yield "unaccounted", why + "so a leak or a wrong meter cannot be seen."
     if (balanced & seen.spill_unseen).any():
         yield "spill", "Spill between level readings, or a bypass with no meter, cannot be seen and is not counted."

@@ -55,6 +55,8 @@ def test_month_end_levels_show_a_spill_only_if_one_is_at_the_spillway(tmp_path, 
     assert found["spill_mcm"] == (approx(season.spill_mcm, abs=0.005 * 4 * 0.0864 * 59) if seen else None)
     assert found["unaccounted_mcm"] == approx(LEAK_MCM + season.spill_mcm * (not seen), rel=0.03)
     assert ("spill" in found["losses_mwh"]) == seen
+    assert found["inferred_spill_mcm"] == found["spill_mcm"]
+    assert ("taken to be spill" in " ".join(found["findings"])) == seen
 
 
 def test_a_leak_that_draws_the_pool_down_under_a_rule_is_not_charged_as_lost_head(tmp_path, audit):
