@@ -21,19 +21,24 @@ _DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye
 _BENDS = (_APART == 1) - 2 * np.eye(12)
 _BEND_COST = 0.005
 """Where the score hardly cares, the smoother curve wins: a bend of a tenth of the pool costs 0.005% of the energy."""
+_SHORT_DAYS = 5 * 365
+"""On a shorter record, a curve could win by starting on a level that it never regains, and spending that water."""
 
 
 class _Trial:
-    """Follows curves through the record, in days or in thirds of a month, and scores them."""
+    """Follows curves through the record, in days or in thirds of a month, and scores them.
 
-    def __init__(self, situation: Situation, worth: Worth, daily: bool) -> None:
+    A `settled` trial is run twice, and the run that counts starts as far from the curve as the first one ended.
+    """
+
+    def __init__(self, situation: Situation, worth: Worth, daily: bool, settled: bool) -> None:
         days, calendar = situation.days, situation.calendars[0]
         starts = np.arange(days.size)
         if not daily:
             starts = np.union1d(0, starts[np.isin((days - days.astype("datetime64[M]")).astype(np.int64), (0, 10, 20))])
             calendar = coarsened(calendar, starts)
             calendar.rule_values[:, np.isin(situation.pool.rules[:, layout.KIND], _RAMPS)] *= calendar.days[:, None]
-        self._situation, self._worth, self._calendar = situation, worth, calendar
+        self._situation, self._worth, self._calendar, self._settled = situation, worth, calendar, settled
         self._inflow_m3s = np.add.reduceat(situation.inflow_m3s[0], starts) / calendar.days
         self._months = period_starts(days[starts], "M")
         self._recovery_steps = 1 / (1 - (1 - 1 / situation.reservoir.recovery_days) ** float(calendar.days.mean()))
@@ -49,10 +54,16 @@ class _Trial:
         guide_m = before_m[self._month] + self._along * (levels_m - before_m)[self._month]
         guide_mcm = np.interp(guide_m, geometry.level_m, geometry.storage_mcm)
         steering, limits = run.Steering(guide_mcm, self._recovery_steps), np.empty(len(situation.pool.rules))
-        run.run_days(
-            situation.pool, calendar, steering, self._inflow_m3s, guide_mcm[0], math.nan, limits, figures, self._codes
-        )
-        score = self._worth.gain_mwh(figures, guide_mcm[0], calendar.demand_mwh, self._months, calendar.days)
+
+        def follow(start_mcm: float) -> None:
+            run.run_days(
+                situation.pool, calendar, steering, self._inflow_m3s, start_mcm, math.nan, limits, figures, self._codes
+            )
+
+        follow(start_mcm := guide_mcm[0])
+        if self._settled:
+            follow(start_mcm := max(start_mcm + figures[run.STORAGE, -1] - guide_mcm[-1], 0.0))
+        score = self._worth.gain_mwh(figures, start_mcm, calendar.demand_mwh, self._months, calendar.days)
         if self._worth.below[1].any():
             score += (self._worth.below_mwh(figures[run.RELEASE] + figures[run.SPILL]) * calendar.days).sum()
         return score
@@ -88,7 +99,8 @@ def reliable_curve(situation: Situation, worth: Worth, rivals: Sequence[GuideCur
     def smoothly(trial: _Trial) -> Callable[[Floats], float]:
         return lambda levels_m: trial(levels_m) - bend_mwh * float(((_BENDS @ levels_m / span_m) ** 2).sum())
 
-    coarse, daily = _Trial(situation, worth, daily=False), _Trial(situation, worth, daily=True)
+    short = situation.days.size < _SHORT_DAYS
+    coarse, daily = (_Trial(situation, worth, daily=each, settled=short) for each in (False, True))
     given = [np.clip(rival.levels_m, low_m, high_m) for rival in rivals]
     found = [given[0]]
     for start_m in (given[0], low_m + 0.75 * (high_m - low_m)):
@@ -97,4 +109,5 @@ def reliable_curve(situation: Situation, worth: Worth, rivals: Sequence[GuideCur
     progress(what, 0.5)
     levels_m = _climb(smoothly(daily), max(found, key=smoothly(daily)), low_m, high_m, span_m / 25, rounds=3)
     progress(what, 1.0)
-    return GuideCurve(tuple(max([levels_m, *given], key=daily)))
+    as_simulated = _Trial(situation, worth, daily=True, settled=False) if short else daily
+    return GuideCurve(tuple(max([levels_m, *given], key=as_simulated)))

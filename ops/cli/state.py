@@ -41,6 +41,8 @@ def by_name(flag: str, given: Sequence[str] | None, names: Collection[str]) -> d
     found: dict[str, str] = {}
     for text in given or ():
         name, _, value = text.rpartition("=")
+        if not names:
+            raise UserError(f"{flag} {text}: the site has nothing that it could apply to. Leave it out.")
         if not name and len(names) != 1:
             raise UserError(
                 f"{flag} {text}: say which is meant, as {flag} NAME={text}. The names are: {', '.join(names)}."

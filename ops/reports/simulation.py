@@ -9,6 +9,7 @@ from optimiser.series import MCM_PER_M3S_DAY
 from optimiser.simulation import totals, totals_by, unmet_days
 
 WISH_NAMES = {"guide": "guide curve", "stochastic": "stochastic policy", "foresight": "foresight"}
+_LEVEL_NOISE_M = 0.01
 _FIGURES = ("level_m", "release_m3s", "spill_m3s", "energy_mwh")
 _DETAILS = (
     "storage_mcm",
@@ -47,6 +48,17 @@ def simulation_document(run: SystemRun, policies: dict[str, str]) -> dict[str, A
     balance = {key: getattr(run, key) for key in ("inflow_mcm", "outflow_mcm", "transit_change_mcm", "imbalance_mcm")}
     period = {"from": run.days[0].item(), "to": run.days[-1].item()}
     return {**period, "reservoirs": reservoirs, "plants": plants, "balance": balance}
+
+
+def simulation_warnings(run: SystemRun) -> Iterator[str]:
+    for name, pool in run.reservoirs.items():
+        top_m = pool.reservoir.geometry.level_m[-1]
+        if (over := pool.days[pool.level_m > top_m + _LEVEL_NOISE_M]).size:
+            yield (
+                f"{name}: the pool rises to {pool.level_m.max():.2f} m, past the geometry's last level of {top_m:g} m, "
+                f"first on {over[0]}. The dam may be overtopped, and the figures are extrapolated. "
+                "Check the spillway and the inflow, or extend the geometry."
+            )
 
 
 def day_rows(run: SystemRun, policies: dict[str, str]) -> Iterator[list[object]]:

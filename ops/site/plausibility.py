@@ -11,6 +11,7 @@ from optimiser.model.plant import Plant
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.rules import MinRelease, Withdrawal
 from optimiser.model.system import Junction, Node, System
+from optimiser.series import MCM_PER_M3S_DAY
 
 _YEAR = np.arange("2001-01-01", "2002-01-01", dtype="datetime64[D]")
 
@@ -90,6 +91,23 @@ def _outlet_doubts(reservoir: Reservoir, mean_m3s: float) -> Iterator[Doubt]:
                 )
 
 
+def _flood_doubts(reservoir: Reservoir) -> Iterator[Doubt]:
+    """Even from empty, with every outlet open and the spillway at the geometry's top, the record does not fit."""
+    if reservoir.spillway is None or reservoir.inflow is None:
+        return
+    top_m, room_mcm = reservoir.geometry.level_m[-1], reservoir.geometry.storage_mcm[-1]
+    if not (spillway_m3s := float(reservoir.spillway.flow_m3s(top_m))):
+        return
+    outlets_m3s = max(reservoir.bypass_m3s.y) + (reservoir.plant.design_flow_m3s if reservoir.plant else 0.0)
+    kept_mcm = np.cumsum(np.append(0.0, reservoir.inflow.values - spillway_m3s - outlets_m3s)) * MCM_PER_M3S_DAY
+    if (over := np.flatnonzero((kept_mcm - np.minimum.accumulate(kept_mcm))[1:] > room_mcm)).size:
+        yield Doubt(
+            f"its spillway passes {spillway_m3s:.4g} m3/s at the geometry's last level, {top_m:g} m, and the inflow "
+            f"takes the pool past that by {reservoir.inflow.days[over[0]]}. Head and energy are then extrapolated. "
+            "Check the spillway and the inflow's unit, or extend the geometry."
+        )
+
+
 def _named(name: str, found: list[Doubt]) -> list[Doubt]:
     return [Doubt(f"{name}: {doubt.text}", doubt.gross) for doubt in found]
 
@@ -103,7 +121,8 @@ def doubts(system: System) -> Iterator[Doubt]:
             period = f"{node.inflow.start} to {node.inflow.end}"
             yield Doubt(f"Inflow {node.name}: the record runs from {period}, and advice needs all twelve months.")
         if isinstance(node, Reservoir):
-            yield from _named(f"Reservoir {node.name}", [*_geometry_doubts(node), *_outlet_doubts(node, mean)])
+            found = [*_geometry_doubts(node), *_outlet_doubts(node, mean), *_flood_doubts(node)]
+            yield from _named(f"Reservoir {node.name}", found)
         if not isinstance(node, Junction) and node.plant:
             level_m = node.max_level_m if isinstance(node, Reservoir) else node.headwater_m
             found = [*_inflow_doubts(node, node.plant, mean), *_power_doubts(node.plant, level_m)]

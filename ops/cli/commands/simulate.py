@@ -71,7 +71,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.charts import save_charts
         from ops.reports.files import keep_inputs
         from ops.reports.operation import run_charts
-        from ops.reports.simulation import DAY_COLUMNS, day_rows, simulation_document
+        from ops.reports.simulation import DAY_COLUMNS, day_rows, simulation_document, simulation_warnings
         from ops.site.load import load_site
         from ops.site.planning import site_plan
         from optimiser import simulation
@@ -97,8 +97,9 @@ def register(app: typer.Typer) -> None:
             charts = [run_charts(done, made.curve(name)) for name, done in run.reservoirs.items()]
             save_charts([chart for each in charts for chart in each], plot)
         document = simulation_document(run, names)
-        print_warnings(loaded.warnings)
+        warnings = [*loaded.warnings, *simulation_warnings(run)]
+        print_warnings(warnings)
         if json:
-            print_json({**document, "warnings": loaded.warnings})
+            print_json({**document, "warnings": warnings})
         else:
             _print(document, by)

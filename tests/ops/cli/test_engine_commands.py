@@ -136,3 +136,31 @@ def test_help_loads_none_of_the_heavy_libraries():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
 
     assert not {"numpy", "numba", "pydantic", "fastapi", "asyncua"} & set(loaded)
+
+
+def test_a_spillway_that_cannot_pass_the_record_is_warned_of(headrace, tmp_path):
+    def warnings(diameter_m, *command):
+        shaft = f'max_level_m = 110\nspillway = {{ type = "shaft", crest_m = 110, diameter_m = {diameter_m} }}'
+        site = write_site(tmp_path, ("max_level_m = 110", shaft), ("max_flow_m3s = 50", "max_flow_m3s = 2"))
+        return " ".join(headrace(*command, site, "--json").json["warnings"])
+
+    # Some 7 m3/s are left over, which is 7 cm a day. A 2 m shaft passes over 20 m3/s at the top.
+    assert "takes the pool past that" in warnings(0.3, "check")
+    assert "may be overtopped" in warnings(0.3, "simulate")
+    assert not warnings(2, "simulate")
+
+
+def test_one_year_of_record_gives_no_curve_that_lives_on_its_starting_water(headrace, tmp_path):
+    changes = ("= 95", "= 100"), ("= 110", "= 120"), ("guide_curve_m", "# "), ("= 0\n", "= 50\n"), ("= 50,", "= 4,")
+    site = write_site(tmp_path, *changes, ("tailwater_m", "head_loss_k = 0.1\ntailwater_m"))
+    (tmp_path / "geometry.csv").write_text("level_m,storage_mcm,area_km2\n100,0,0.5\n110,10,1.5\n120,30,2.5\n")
+    flows = enumerate((1.4, 3.6, 4.1, 2.9, 3.4, 2.7, 2.2, 1.5, 0.4, 0.25, 0.8, 1.1), start=1)
+    (tmp_path / "inflow.csv").write_text("date,inflow_m3s\n" + "".join(f"2021-{m:02}-01,{q}\n" for m, q in flows))
+
+    reliable, best = (
+        headrace("optimise", site, "--objective", objective, "--json").json["reservoirs"]["mill"]["annual_energy_mwh"]
+        for objective in ("reliable", "energy")
+    )
+
+    # The one year is its own mean, so the closed-year optimum is the most that can be made year after year.
+    assert reliable == pytest.approx(best, rel=0.005)
