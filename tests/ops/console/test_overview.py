@@ -103,7 +103,7 @@ def test_an_alarm_that_has_lost_its_data_or_is_over_says_so(tank, show):
 
 
 def test_a_spill_is_given_as_the_forecast_that_it_is(tank, show):
-    hold(tank, 1, **{"tank.level": 118.0, "tank.inflow": 20.0})
+    hold(tank, 2, **{"tank.level": 118.0, "tank.inflow": 20.0})
     spill = fact(panel(show(tank), "Run now"), "Spill")
     expect(spill).to_contain_text("12.0 m³/s")  # the units pass 8
     expect(spill).to_contain_text("expected mean over 24 h")
