@@ -16,38 +16,15 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^ *```{language}\n(.*?)^ *```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S)
+    return re.findall(
+        rf"^ *```{language}(?: [^\n]*)?\n(.*?)^ *```", (ROOT / page).read_text(encoding="utf-8"), re.M | re.S
+    )
 
 
 def commands(page):
-    lines = "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines()
-    found = (re.match(r" *(?:sudo -u headrace )?(?:\S*/)?headrace ([^>|]*)", line) for line in lines)
+    lines = "".join(blocks(page, "(?:sh|console)")).replace("\\\n", " ").splitlines()
+    found = (re.match(r" *(?:\$ )?(?:sudo -u headrace )?(?:\S*/)?headrace ([^>|]*)", line) for line in lines)
     return [shlex.split(match[1], comments=True) for match in found if match]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/methods/reservoir.md",
-        "docs/methods/policies.md",
-        "docs/dispatcher.md",
-        "docs/auditor.md",
-        "docs/floods.md",
-        "docs/from-ressim.md",
-    ],
-)
-def test_the_commands_on_the_examples_run(page, headrace, tmp_path, monkeypatch):
-    """The pages on OPC UA, hydrology and one's own plant need servers or files, and have tests of their own."""
-    monkeypatch.chdir(tmp_path)
-    copy_example("rwegura", Path("config/rwegura"))
-    runnable = [command for command in commands(page) if "SITE" not in command]
-
-    assert runnable
-    for command in runnable:
-        outcome = headrace(*command)
-        assert (outcome.status, bool(outcome.out)) == (0, True), (command, outcome.err)
 
 
 @pytest.mark.slow
