@@ -1,7 +1,7 @@
 """The manual's worked examples. Each page's commands are run in order, and must print what the page shows.
 
-In a `console` block, a line that starts with `$` is a command, and the lines under it are its output. `...` stands for words
-or lines that are left out. A block that is opened with `title="FILE"` is added to that file before the commands under it run.
+In a `console` block, a line that starts with `$` is a command, and the lines under it are its output. `...` stands for
+words or lines that are left out. A block opened with `title="FILE"` is added to that file before later commands run.
 """
 
 import re
