@@ -17,7 +17,7 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.crypto.uacrypto import CertProperties
 
 from ops.site.sections.storage import InfluxSection, open_store
-from ops.telemetry.ingest import Ingest
+from ops.telemetry.links import PlcLinks
 from tests.servers import wait_for
 from tests.servers.influxd import Influxd
 from tests.servers.plc import NAMESPACE, PASSWORD, USER, PlcServer
@@ -91,7 +91,7 @@ def headrace(server: PlcServer, folder: Path) -> Result:
         def all_arrived() -> bool:
             return set(latest.values()) == {LAST} and not store.health().backlog
 
-        with closing(store), Ingest([server.plc(*NODES)], {}, take):
+        with closing(store), PlcLinks([server.plc(*NODES)], {}).reading(take):
             wait_for(lambda: len(latest) == len(NODES), "the first values")
             times = measure(server, all_arrived)
         # Distinct values, so that a repeat cannot hide a loss.
