@@ -118,6 +118,7 @@ _MULTIPLES = _spellings(
         "billion milliardsde 109 1e9": 1e9,
     }
 )
+_FRACTION = re.compile(r"(?:x ?)?(?:0[.,](?P<places>0*1)|1/1(?P<zeros>0+)|(?:10\^?|1e)-(?P<power>\d))(?![\d.,])")
 _DATUM = re.compile(r"(?<=[mt])(asl|amsl|msl|aod|ahd|ngf|nga|ngm|snm|slm|nn|nhn|üm|ünn|ngvd\d*|navd\d*|abovesealevel)$")
 _SCALES = {
     Quantity.FLOW: _spellings(
@@ -173,17 +174,28 @@ for _amount in ("mm", "cm", "in", "kwh", "mwh", "gwh"):
             _UNITS.setdefault(_amount + _slash + _time, replace(_UNITS[_amount], per="month"))
 
 
+def _folded(text: str) -> str:
+    folded = unicodedata.normalize("NFKC", text.replace("\N{SUPERSCRIPT MINUS}", "^-")).casefold().strip()
+    return (
+        folded.replace("\N{MINUS SIGN}", "-").replace("\N{MULTIPLICATION SIGN}", "x").replace("è", "e").replace("'", "")
+    )
+
+
 def _key(text: str) -> str:
     """One spelling for m³/s, M3/S, m^3 s-1 and m3_per_s."""
-    key = unicodedata.normalize("NFKC", text).casefold().replace("\N{MINUS SIGN}", "-").strip()
-    key = key.replace("\N{MULTIPLICATION SIGN}", "x").replace("è", "e").replace("'", "")
+    key = _folded(text)
     key = re.sub(r"[\s_.·*]+([a-z]+)\^?-1$", r"/\1", key)
     key = re.sub(r"[\s_-](?:per|par)[\s_-]", "/", key)
     return re.sub(r"[\s_^.,*·-]", "", key)
 
 
 def find_unit(text: str) -> Unit | None:
-    """The unit that `text` spells, in any letter case, or None."""
+    """The unit that `text` spells, in any letter case, or None. It may be a fraction, as in "0.1 mm"."""
+    if fraction := _FRACTION.search(text := _folded(text)):
+        places = int(fraction["power"] or len(fraction["places"] or fraction["zeros"]))
+        unclear = fraction.start() or fraction[0].startswith("10-")  # 10-3 may be the number of a gauge
+        whole = None if unclear else _UNITS.get(_key(text[fraction.end() :]))
+        return replace(whole, scale=whole.scale / 10**places) if whole else None
     key = _key(text)
     if key in _UNITS:
         return _UNITS[key]

@@ -16,6 +16,7 @@ _UNIT_HEADINGS = (
 )
 _MULTIPLE = re.compile(
     r"[x\xd7*/]\d.*|'?(10+|000)s?|10\^.*|1e\d+|(hundred|thousand|million|billion|millier|milliard)s?"
+    r"|(10|1e)[-\u2212][1-6]|(tenth|hundredth|thousandth|dixieme|centieme|millieme)s?"
 )
 _SCALED = re.compile(r"\b(values|figures|valeurs|werte)\b.{0,30}?([x\xd7*] ?10|thousands|millions|milliers)")
 
@@ -144,6 +145,8 @@ def _title_unit(table: TextTable, quantity: Quantity) -> tuple[str, Unit] | None
         stated = unit_in(title)
         unit = as_measure_of(stated[1], quantity) if stated else None
         figure = r"\d" if quantity is Quantity.LENGTH else r"(?<![\d.,])(?!(19|20)\d\d\b)[\d.,]*\d"
-        if stated and unit and fold(stated[0]) != "in" and not re.search(rf"{figure}\s*{re.escape(stated[0])}", title):
+        if not (stated and unit) or re.match(r"in$|0[.,]", fold(stated[0])):
+            continue
+        if not re.search(rf"{figure}\s*{re.escape(stated[0])}", title):
             found[unit] = stated[0]
     return next((text, unit) for unit, text in found.items()) if len(found) == 1 else None

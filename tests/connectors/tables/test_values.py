@@ -174,3 +174,27 @@ def test_plain_columns_keep_their_order_and_lines(tmp_path):
     assert columns.lines.tolist() == [3, 4]
     assert (columns.values["month"].tolist(), columns.values["hour"].tolist()) == ([2, 1], [6.5, 7])
     assert columns.values["rain"] == pytest.approx([25, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("heading", "quantity", "one"),
+    [
+        ("RR (0.1 mm)", "depth", 0.1),
+        ("Pluie en 1/10 mm", "depth", 0.1),
+        ("Q (10^-3 m3/s)", "flow", 0.001),
+        ("Q [10\u207b\u00b3 m\u00b3/s]", "flow", 0.001),
+        ("Q (1e-3 m3/s)", "flow", 0.001),
+        ("Q (0,01 m3/s)", "flow", 0.01),
+    ],
+)
+def test_a_fraction_of_a_unit(read, heading, quantity, one):
+    assert read(table(1, 2, heading=heading), Quantity(quantity)).values == pytest.approx([one, 2 * one])
+
+
+@pytest.mark.parametrize("heading", ["Q (m3/s x 10^-3)", "Q 10-3 (m3/s)", "Q in tenths of m3/s"])
+def test_a_fraction_that_is_not_understood_is_asked_for(refusal, heading):
+    assert "--unit m3/s" in refusal(table(1, 2, heading=heading))
+
+
+def test_a_gauge_s_accuracy_in_the_title_is_not_its_unit(refusal):
+    assert "--unit m" in refusal("Accuracy 0.01 m\n" + table(1, 2, heading="level"), Quantity.LENGTH)
