@@ -49,11 +49,11 @@ class Record:
         day: date = ((self.periods[-1] + 1).astype("datetime64[s]") - 1).astype("datetime64[D]").item()
         return day
 
-    def daily(self) -> "Record":
+    def daily(self, least_s: int = DAY_S // 2) -> "Record":
         """An hourly or timed record by day, and any other as it is.
 
         Each value holds until the next, but no longer than the record's step there. A day has the mean if its values
-        cover half of it. Energy and depth are summed, and need the whole day, which may have 23 hours.
+        cover `least_s` of it. Energy and depth are summed, and need the whole day.
         """
         if self.step in PERIODS:
             return self
@@ -64,15 +64,24 @@ class Record:
         day = (days - days.min()).astype(np.int64)
         covered_s, values = np.bincount(day, held_s), np.nan_to_num(self.values)
         if self.quantity in (Quantity.ENERGY, Quantity.DEPTH):
-            by_day = np.where(covered_s >= DAY_S - 3600, np.bincount(day, values), np.nan)
+            by_day = np.where(covered_s >= self._whole_days_s(day), np.bincount(day, values), np.nan)
         else:
-            by_day = np.bincount(day, values * held_s) / np.where(covered_s >= DAY_S / 2, covered_s, np.nan)
+            by_day = np.bincount(day, values * held_s) / np.where(covered_s >= least_s, covered_s, np.nan)
         times = (days.min() + np.arange(by_day.size)).astype("datetime64[s]")
         warnings = self.warnings
         if (thin := np.flatnonzero(np.isnan(by_day) & (np.bincount(day, known) > 0))).size:
             first = days.min() + thin[0]
             warnings += (Message("tables.thin_days", column=self.column, count=thin.size, first=first),)
         return replace(self, step="daily", times=times, values=by_day, utc=None, warnings=warnings)
+
+    def _whole_days_s(self, day: Ints) -> Floats | int:
+        """How much of each day the rows cover when none is missing. With no zone, any day may be one of 23 hours."""
+        if self.utc is None or self.utc.size < 2:
+            return DAY_S - 3600
+        gaps_s = np.diff(self.utc).astype(np.int64)
+        skipped_s = (np.diff(self.times).astype(np.int64) - gaps_s) * (gaps_s < DAY_S)
+        slack_s = min(max(float(np.median(gaps_s)) / 2, DAY_S / 100), 3600)  # for times that are a little uneven
+        return DAY_S - np.bincount(day, np.append(0, skipped_s)).astype(np.float64) - slack_s
 
 
 def usual_steps_s(seconds: Ints) -> Ints:

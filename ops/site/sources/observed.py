@@ -53,14 +53,13 @@ def load_observed(key: str, source: TableSource, folder: Path, timezone: tzinfo 
 
 
 def daily_energy(record: Record, timezone: tzinfo = UTC) -> Record:
-    """Give the energy of each day, or of each month of a monthly record. Mean power needs the whole of its day."""
-    daily = record.daily()
+    """Give the energy of each day, or of each month of a monthly record. Mean power needs 23 hours of its day."""
+    daily = record.daily(least_s=23 * 3600)
     if record.quantity is Quantity.ENERGY:
         return daily
     edges = np.append(daily.periods, daily.periods[-1] + 1).astype("datetime64[D]").tolist()
     hours = np.diff([local_instant(day, timezone).timestamp() for day in edges]) / 3600
-    summed = replace(record, quantity=Quantity.ENERGY).daily()
-    return replace(summed, values=np.where(np.isnan(summed.values), np.nan, daily.values * hours))
+    return replace(daily, quantity=Quantity.ENERGY, values=daily.values * hours)
 
 
 def observed_levels_m(record: Record, geometry: Geometry) -> Floats:

@@ -154,3 +154,23 @@ def test_days_from_hours(read):
     assert read(table(*hours)).daily().values == pytest.approx([12.5, 30.5, np.nan], nan_ok=True)
     energy = read(table(*hours, header="time;MWh"), Quantity.ENERGY).daily()
     assert energy.values == pytest.approx([300, np.nan, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "whole"),
+    [
+        ("2020-01-21", [*range(24)], True),
+        ("2020-01-21", [*range(12), *range(13, 24)], False),
+        ("2020-03-29", [0, 1, *range(3, 24)], True),
+        ("2020-10-25", [0, 1, 2, *range(2, 24)], True),
+        ("2020-10-25", [0, 1, 2, *range(2, 12), *range(13, 24)], False),
+        ("2020-10-25", [*range(0, 24, 3)], True),
+    ],
+)
+def test_a_day_s_total_needs_each_of_its_own_hours(read, day, hours, whole):
+    content = "time,MWh\n" + "".join(f"{day} {hour:02}:00,5\n" for hour in hours)
+
+    daily = read(content, Quantity.ENERGY, site_timezone=PARIS).daily()
+
+    assert daily.values == pytest.approx([5 * len(hours) if whole else np.nan], nan_ok=True)
+    assert any("too few hours" in each for each in daily.warnings) is not whole
