@@ -36,7 +36,8 @@ def instant(text: str) -> datetime:
 class Journal:
     """Opens the file, making it or bringing it up to `FORMAT` first. Each subject has its own small repository."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, migrate: bool = True) -> None:
+        """Without `migrate`, an older file keeps its format, so that the version that wrote it can still open it."""
         self.path = path
         self._lock = threading.RLock()
         with self._explained():
@@ -49,7 +50,8 @@ class Journal:
             for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
                 self._connection.execute(f"PRAGMA {pragma}")
         try:
-            self._migrate()
+            if migrate:
+                self._migrate()
         except JournalError:
             self.close()
             raise

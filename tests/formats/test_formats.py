@@ -55,3 +55,16 @@ def test_what_was_stored_is_all_there(number, restored, tmp_path, headrace):
         events = get("/api/v1/alarms/history", kind="deviation", **PERIOD)["events"]
         assert ("acknowledged", "Seen") in [(event["alarm"]["state"], event["note"]) for event in events]
         assert rig.service.journal.rows("SELECT count(*) FROM dispatch_plans")[0][0] > 0
+
+
+def test_check_leaves_an_older_folder_for_the_older_version(tmp_path, headrace):
+    """The upgrade steps run the new version's `check` before the backup is made."""
+    folder = shutil.copytree(Path(__file__).with_name("1"), tmp_path / "site")
+    with (folder / "site.toml").open("a") as file:
+        file.write('\n[influxdb]\nurl = "http://127.0.0.1:9"\ndatabase = "d"\ntoken = { file = "not there" }\n')
+    before = {path: path.read_bytes() for path in (folder / "data").glob("*.sqlite")}
+
+    warnings = headrace("check", folder, "--data-dir", folder / "data", "--json").json["warnings"]
+
+    assert len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())
+    assert not [each for each in warnings if "was not compared" in each]
