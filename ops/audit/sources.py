@@ -14,8 +14,8 @@ from ops.audit.trusted import TrustedStore
 from ops.clock import to_ns
 from ops.journal import JOURNAL_FILE, Journal
 from ops.site.load import Site
-from ops.site.sections.plcs import renamed_signals
 from ops.site.sections.storage import TELEMETRY_FILE
+from ops.telemetry.signals import renamed_signals
 from optimiser.audit import Records
 from optimiser.series import Days
 
@@ -40,7 +40,7 @@ def opened_folder(site: Site, data_dir: Path, now: datetime) -> Iterator[tuple[J
             journal = opened.enter_context(Journal(data_dir / JOURNAL_FILE))
         if (data_dir / TELEMETRY_FILE).is_file():
             # The summaries are all in this file, so an auditor needs neither InfluxDB nor its secret.
-            renamed = renamed_signals(site.file.renamed)
+            renamed = renamed_signals(site)
             store = SqliteStore(data_dir / TELEMETRY_FILE, site.timezone, now_ns=lambda: to_ns(now), renamed=renamed)
             trusted = TrustedStore(opened.enter_context(closing(store)), journal, site, now)
         yield journal, trusted

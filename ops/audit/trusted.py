@@ -13,8 +13,7 @@ from ops.audit.questions import some
 from ops.events import Events
 from ops.journal import ActionLog, Journal
 from ops.site.load import Site
-from ops.site.sections.plcs import renamed_signals
-from ops.telemetry.signals import site_signals
+from ops.telemetry.signals import renamed_signals, site_signals
 from ops.telemetry.trust import Cause, Distrust, Trust
 
 _DOUBTS = frozenset(Cause) - {Cause.GATES}
@@ -30,7 +29,7 @@ class TrustedStore:
         if journal:
             plcs = {signal.name: signal.plc for signal in site_signals(site)}
             trust = Trust(lambda: now, ActionLog(journal), Events(), plcs)
-            for name, present in ({name: name for name in plcs} | renamed_signals(site.file.renamed)).items():
+            for name, present in ({name: name for name in plcs} | renamed_signals(site)).items():
                 self._distrusts[present] += trust.history(name, _DOUBTS)
 
     def signals(self) -> list[str]:

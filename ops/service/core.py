@@ -36,7 +36,6 @@ from ops.journal.runs import RunLog
 from ops.scheduling.jobs import Job, Jobs
 from ops.scheduling.worker import Worker
 from ops.site.load import Site
-from ops.site.sections.plcs import renamed_signals
 from ops.telemetry.checks import SensorChecks
 from ops.telemetry.estimates import Estimates
 from ops.telemetry.flows import Flows
@@ -47,7 +46,7 @@ from ops.telemetry.manual import ManualReadings
 from ops.telemetry.orphans import orphan_warnings
 from ops.telemetry.overrules import Overrules
 from ops.telemetry.record import DailyRecord
-from ops.telemetry.signals import site_signals
+from ops.telemetry.signals import renamed_signals, site_signals
 from ops.telemetry.state import Links, PlantState
 from ops.telemetry.still import StillSignals
 from ops.telemetry.trust import Trust
@@ -67,7 +66,7 @@ class Service:
         self.clock = clock = SiteClock(clock, site.timezone)
         self.site_digest = digest = site_digest(site)
         self.users = Users(journal)
-        self.actions = actions = ActionLog(journal, site.file.renamed | renamed_signals(site.file.renamed))
+        self.actions = actions = ActionLog(journal, site.file.renamed | renamed_signals(site))
         self.events = events = Events()
         self.jobs = jobs = Jobs(clock, site.timezone, site.file.schedule, RunLog(journal))
         self.alarms = alarms = AlarmEngine(site.file.alarms, journal, clock)

@@ -13,9 +13,9 @@ from ops.scheduling.scheduler import Scheduler
 from ops.scheduling.worker import ChildProcesses
 from ops.service.core import Service
 from ops.site.load import Site
-from ops.site.sections.plcs import renamed_signals
 from ops.site.sections.storage import open_store
 from ops.telemetry.links import PlcLinks
+from ops.telemetry.signals import renamed_signals
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def opened(site: Site, data_dir: Path) -> Iterator[tuple[Service, AbstractContex
             folder=site.folder,
             storage=site.file.storage,
             influxdb=site.file.influxdb,
-            renamed=renamed_signals(site.file.renamed),
+            renamed=renamed_signals(site),
         )
         with closing(store):
             worker = ChildProcesses(site.file.schedule.job_timeout_s)

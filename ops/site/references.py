@@ -67,12 +67,13 @@ def _signal_mistakes(document: dict[str, Any], units: list[str]) -> Iterator[tup
 def _renaming_mistakes(document: dict[str, Any], units: list[str]) -> Iterator[tuple[str, str]]:
     rivers = [name for name, plant in _tables(document, "plants").items() if "reservoir" not in plant]
     known = [*units, *rivers, *(name for key in ("reservoirs", "junctions", "plcs") for name in _tables(document, key))]
+    known += [gate for gate, _ in _gate_kinds(_tables(document, "reservoirs"))]
     renamed = document.get("renamed")
     for old, new in renamed.items() if isinstance(renamed, dict) else ():
         where = place("renamed", old)
         if old in known:
             yield where, f"the site still has {old!r}, whose history would be mixed with another's. Use a new name"
-        elif isinstance(new, str) and new not in known:
+        elif isinstance(new, str) and new not in (*known, *_tables(document, "plants")):
             if (owner := new.rpartition(".")[0]) in known:
                 yield where, f'name the owner of the signals, as {old.rpartition(".")[0] or old} = "{owner}"'
             else:

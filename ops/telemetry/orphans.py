@@ -7,6 +7,7 @@ from headrace_messages import Message
 from ops.clock import to_ns
 from ops.journal import ActionLog
 from ops.site.load import Site
+from ops.telemetry.signals import renamed_signals, site_signals
 
 _RECENT = timedelta(days=30)
 _UNIT_SIGNALS = ("flow", "power", "available")
@@ -14,11 +15,11 @@ _UNIT_SIGNALS = ("flow", "power", "available")
 
 def orphan_warnings(site: Site, store: Store, actions: ActionLog, now: datetime) -> list[Message]:
     """Warn of each such unit that is still marked unavailable, or that had a sample in the last 30 days."""
-    units = {unit.name for plant in site.system.plants.values() for unit in plant.units}
+    known = {signal.name for signal in site_signals(site)} | renamed_signals(site).keys()
     warnings: dict[str, Message] = {}
     for signal in store.signals():
         unit, _, kind = signal.rpartition(".")
-        if kind not in _UNIT_SIGNALS or unit in units or unit in site.file.renamed:
+        if kind not in _UNIT_SIGNALS or signal in known:
             continue
         marks = actions.latest(1, kinds=["reading"], subject=signal) if kind == "available" else []
         latest = store.latest(signal)

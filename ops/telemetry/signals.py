@@ -32,6 +32,17 @@ def site_signals(site: Site) -> list[Signal]:
     return list(signals.values())
 
 
+def renamed_signals(site: Site) -> dict[str, str]:
+    """Give each signal's present name by its old one. A signal that the site still has keeps its own history."""
+    present = {signal.name for signal in site_signals(site)} if site.file.renamed else set()
+    return {
+        former: name
+        for old, new in sorted(site.file.renamed.items())
+        for name in sorted(present)
+        if name.startswith(f"{new}.") and (former := old + name.removeprefix(new)) not in present
+    }
+
+
 def _node_signals(node: Node) -> Iterator[Signal]:
     # An inflow that the PLC works out from the balance is negative at times, as such records are.
     floor_m3s = -float(abs(node.inflow.values).max()) if node.inflow is not None else 0.0

@@ -231,11 +231,6 @@ class PlcSection(Section):
         )
 
 
-def renamed_signals(owners: Mapping[str, str]) -> dict[str, str]:
-    """Each signal's present name by its old one, from those of their units, reservoirs and plants."""
-    return {f"{old}.{kind}": f"{new}.{kind}" for old, new in owners.items() for kind in _QUANTITIES}
-
-
 def choose_plc(sections: Mapping[str, PlcSection], name: str | None, site_file: Path) -> tuple[str, PlcSection]:
     """The PLC that a command's --plc names, or the only one."""
     if not sections:

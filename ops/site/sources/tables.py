@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import UTC, date, timedelta, timezone, tzinfo
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from pydantic import Field, GetJsonSchemaHandler, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, field_validator, model_validator
 
 from connectors.tables import (
     Columns,
@@ -93,12 +93,6 @@ class TableSource(Section):
     @classmethod
     def _name_alone(cls, value: object) -> object:
         return {"file": value} if isinstance(value, str) else value
-
-    @classmethod
-    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        schema = handler(core_schema)
-        handler.resolve_ref_schema(schema)["type"] = ["string", "object"]
-        return schema
 
     @field_validator("encoding")
     @classmethod

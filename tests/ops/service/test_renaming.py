@@ -34,6 +34,32 @@ def test_a_renamed_unit_keeps_its_history_and_stays_out(tmp_path, caplog):
     assert "[renamed]" not in caplog.text
 
 
+def test_gates_and_plants_keep_their_history_and_are_not_taken_for_lost_units(tmp_path):
+    def started(reservoir, gate, plant, renamed=""):
+        more = f"[reservoirs.{reservoir}.outlets.{gate}]\ncapacity = 20\n[renamed]\n{renamed}"
+        names = ("reservoirs.mill]", f"reservoirs.{reservoir}]"), ('= "mill"', f'= "{reservoir}"')
+        site = load_site(write_site(tmp_path, *names, ("plants.mill", f"plants.{plant}"), more=more))
+        return opened(site, tmp_path / "data")
+
+    with started("mill", "sluice", "mill") as (service, _):
+        service.manual_readings.enter("amina", "mill.sluice.available", 0, system_clock(), "jammed")
+        service.manual_readings.enter("amina", "mill.power", 12.5, system_clock(), "")
+    twice = '"mill.sluice" = "lake.gate"\n"lake.sluice" = "lake.gate"\nmill = "hall"'
+    for names, gate, plant in [
+        (("mill", "sluice", "mill"), "mill.sluice", "mill"),
+        (("lake", "sluice", "mill", 'mill = "lake"'), "lake.sluice", "mill"),
+        (
+            ("lake", "gate", "hall", twice),
+            "lake.gate",
+            "hall",
+        ),
+    ]:
+        with started(*names) as (service, _):
+            assert not [each for each in service.warnings if "[renamed]" in each]
+            assert service.state.value(f"{gate}.available") == 0
+            assert service.store.latest(f"{plant}.power").value == 12.5
+
+
 def test_marks_of_distrust_follow_a_renamed_unit_and_a_renamed_plc(tmp_path):
     def started(unit, plc, renamed=""):
         more = f'[plcs.{plc}]\nurl = "opc.tcp://127.0.0.1:4840"\nnamespace = "urn:test"\nsecurity = "none"\n'
