@@ -61,19 +61,20 @@ class FlowByLevel(Lookup):
     level_m: tuple[Level, ...]
     """Levels, rising."""
     flow_m3s: tuple[Flow, ...]
-    """The flow at each."""
+    """The flow at each level."""
 
     def built(self) -> ByLevel:
         return ByLevel(self.level_m, self.flow_m3s)
 
 
 class FlowByInflow(Lookup):
-    """A flow against the day's inflow: linear between the points, and constant beyond them."""
+    """A flow against the day's inflow: linear between the points, and constant beyond them. For example, { inflow_m3s =
+    [0, 3], flow_m3s = [0, 3] } is the inflow, up to 3 m3/s."""
 
     inflow_m3s: tuple[Flow, ...]
     """Inflows, rising."""
     flow_m3s: tuple[Flow, ...]
-    """The flow at each."""
+    """The flow at each inflow."""
 
     def built(self) -> ByInflow:
         return ByInflow(self.inflow_m3s, self.flow_m3s)
@@ -87,19 +88,19 @@ class FlowByDate(Lookup):
     flow_m3s: tuple[Flow, ...]
     """The flow from each date on."""
     between: Between = "held"
-    """Whether a flow holds until the next date, or moves steadily to it."""
+    """Whether a flow is held until the next date, or interpolated linearly."""
 
     def built(self) -> Seasonal:
         return Seasonal(tuple(map(month_and_day, self.dates)), self.flow_m3s, self.between)
 
 
 class FlowByRelease(Lookup):
-    """A ramp's figure against the present release: linear between the points."""
+    """A ramp limit against the present release: linear between the points."""
 
     release_m3s: tuple[Flow, ...]
     """Releases, rising."""
     flow_m3s: tuple[Flow, ...]
-    """The figure at each."""
+    """The limit at each release."""
 
     def built(self) -> Table:
         return Table(self.release_m3s, self.flow_m3s)
@@ -117,11 +118,11 @@ class FlowByTwo(Lookup):
     index: str | None = None
     """The name of one of the site's `indexes`."""
     index_values: tuple[float, ...] | None = None
-    """Its values, rising."""
+    """Values of the index, in rising order."""
     flow_m3s: tuple[tuple[Flow, ...], ...]
-    """A row for each date, or else for each level."""
+    """One list of flows for each date. In a table of level and inflow, one list for each level."""
     between: Between = "held"
-    """Whether a row holds until the next date, or moves steadily to it."""
+    """Whether a row is held until the next date, or interpolated linearly."""
 
     def built(self) -> SeasonalTable | ByLevelAndInflow:
         given = {key for key in self.model_fields_set - {"flow_m3s", "between"} if getattr(self, key) is not None}
@@ -136,7 +137,7 @@ class FlowByTwo(Lookup):
 
 
 class LookupFile(Section):
-    """A rating or a rule's table in a file: its name alone, or with what the file leaves open."""
+    """A rating or a rule's table in a file: the file's name alone, or the name with options."""
 
     file: str = Field(min_length=1)
     """A CSV, TSV or Excel file, relative to the site file. Its first column is what the values depend on."""
@@ -145,7 +146,8 @@ class LookupFile(Section):
     index: str | None = None
     """For a table by an index, the name of one of the site's `indexes`."""
     between: Between | None = None
-    """Whether a value holds until the next date, as flows do by default, or moves steadily to it, as levels do."""
+    """Whether a value is held until the next date, or interpolated linearly. Default: flows are held, and levels are
+    interpolated."""
     columns: dict[str, str] = Field(default_factory=dict)
     """The headings to read in a file that has more, such as `{ level = "Pool", flow = "RO" }`."""
     units: dict[str, str] = Field(default_factory=dict)
@@ -216,7 +218,7 @@ class LevelByFlow(Lookup):
     flow_m3s: tuple[Flow, ...]
     """Flows, rising."""
     level_m: tuple[Level, ...]
-    """The level at each."""
+    """The tailwater level at each flow."""
 
     def built(self) -> Table:
         return Table(self.flow_m3s, self.level_m)

@@ -37,26 +37,28 @@ class ReservoirAlarmsSection(Section):
     """Limits for one reservoir. Defaults follow its operating range, from `min_level_m` to `max_level_m`."""
 
     deviation_m: _Metres | None = None
-    """Distance from the guide curve that raises `deviation`. Default: 5% of the operating range, and at least 0.1 m
-    and twice the swing that the plant's running hours give the level in a day."""
+    """The distance from the guide curve that raises `deviation`. Default: the largest of 5% of the operating range, 0.1
+    m, and twice the daily swing of the level that `running_hours` causes."""
     large_deviation_m: _Metres | None = None
-    """Distance at which `deviation` takes its second step. Default: twice `deviation_m`."""
+    """The distance at which `deviation` goes to its second step. Default: twice `deviation_m`."""
     deadband_m: _Metres | None = None
     """How far the level must come back inside a limit to clear its alarm. Default: a fifth of `deviation_m`."""
     flood_level_m: float | None = None
-    """Level that raises `flood`. Default: one deadband above the foot of the flood zone, which is `max_level_m`
-    unless a zone is named flood."""
+    """The level that raises `flood`. Default: one margin above the bottom of the flood zone, which is `max_level_m`
+    unless a zone is named flood. The margin is `deadband_m`, or the level's daily swing if that is more. A level above
+    `max_flood_level_m` is lowered to it."""
     low_level_m: float | None = None
-    """Level that raises `minimum_pool`. Default: `min_level_m`, or one deadband under the guide curve when that is
+    """The level that raises `minimum_pool`. Default: `min_level_m`, or the same margin below the guide curve if that is
     lower."""
     level_rate_m_per_day: _Metres | None = None
     """Rise or fall that raises `level_rate`. Default: 10% of the operating range, or 1.5 times the fall with every
     outlet open if that is more."""
     spike_m: _Metres | None = None
-    """A reading that leaps this far and comes back raises `spike`. Default: 3% of the range, at least 0.2 m."""
+    """A reading that jumps this far and comes back raises `spike`. Default: 3% of the operating range, and at least 0.2
+    m."""
     frozen_m: _Metres = 0.02
-    """Movement that the water balance must demand of an unchanged level to raise `frozen`. Keep it at twice the
-    gauge's resolution or more."""
+    """`frozen` is raised when the gauge does not move although the water balance says that the level has moved this
+    far. Keep it at twice the gauge's resolution or more."""
     outlook_days: Annotated[int, Field(ge=0, le=365)] = 14
     """Spill or minimum pool expected within this many days raises an alarm. 0 turns both off."""
     continuous_rules: tuple[str, ...] = ()
@@ -113,7 +115,8 @@ class RecipientSection(Section):
     token: Secret | None = None
     """A bearer token for the webhook."""
     format: Literal["json", "teams", "slack"] = "json"
-    """What the webhook is posted: Headrace's own JSON, an Adaptive Card for Microsoft Teams, or a Slack message."""
+    """The form of a webhook's notices: Headrace's own JSON, an Adaptive Card for Microsoft Teams, or a Slack
+    message."""
     ca_file: str | None = None
     """A PEM file of the authority that signed the webhook's certificate, if the system does not trust it."""
     email: tuple[str, ...] = ()
@@ -121,7 +124,7 @@ class RecipientSection(Section):
     min_priority: Literal["low", "medium", "high"] = "medium"
     """Alarms of lower priority are not sent."""
     escalate_after_s: _Seconds = 0
-    """Tell this recipient only of alarms still unacknowledged after so long. 0 tells at once."""
+    """Notify this recipient only of alarms that are still unacknowledged after this long. 0 notifies at once."""
     language: Literal["en", "fr"] = "en"
     """The language of the notices."""
 
@@ -156,12 +159,13 @@ class AlarmsSection(Section):
     off_delay_s: _Seconds | None = None
     """How long a condition must be gone to clear its alarm. Default: `delay_s`."""
     operation_delay_s: _Seconds | None = None
-    """The delay, on and off, of alarms on units and releases, which must outlast a start or a change of load.
+    """The on and off delay of alarms on units and releases. It must be longer than a start or a change of load takes.
     Default: 15 times `delay_s`."""
     stale_s: Annotated[float, Field(gt=0, le=7 * _DAY_S)] = 120
     """A signal with no good value for this long raises `stale`, and is not used for advice."""
     advice_tolerance_pct: _Percent = 20
-    """The day's release may differ from the advice by this share of it, or of half the turbines' flow if more."""
+    """How far the day's release may differ from the recommendation without an alarm. It is a share of the
+    recommendation, or of half the turbines' flow if that is more."""
     plan_tolerance_pct: _Percent = 10
     """A plant's output may differ from the dispatch plan by this share of its capacity."""
     unit_shortfall_pct: _Percent = 8
@@ -169,7 +173,7 @@ class AlarmsSection(Section):
     clock_tolerance_s: Annotated[float, Field(gt=0, le=_DAY_S)] = 30
     """A PLC's clock may differ from the service's by this much."""
     backlog_s: _Seconds = 300
-    """Samples may wait this long for the database."""
+    """How long samples may wait for InfluxDB without an alarm."""
     min_free_disk_mb: Annotated[float, Field(ge=0)] = 500
     """Less free space than this in the data folder raises `disk`."""
     max_shelve_h: Annotated[float, Field(gt=0, le=24 * 90)] = 72

@@ -25,16 +25,16 @@ _EXCEEDED = Wanted("exceeded", Quantity.PERCENT, words=("exceeded", "exceedance"
 
 
 class DurationCurveSection(Section):
-    """The flow that the river reaches for each share of the time. Give a `table`, the two lists, or `regional`."""
+    """A flow duration curve. Give a `table`, the two lists, or `regional`."""
 
     table: TableSource | None = None
     """A table of exceeded_pct and flow_m3s."""
     exceeded_pct: tuple[Annotated[float, Field(ge=0, le=100)], ...] = ()
     """Shares of the time, from 10% or less to 95% or more."""
     flow_m3s: tuple[Flow, ...] = ()
-    """The flow that is equalled or exceeded for each."""
+    """The flow that is equalled or exceeded for each share of the time."""
     mean_flow_m3s: Positive | None = None
-    """Scales the curve to this mean, so that a like river can lend its shape."""
+    """Scales the curve to this mean flow, so that the curve of a similar river can be used."""
     annual_balance: AnnualBalanceKeys | None = None
     """Scales the curve to the mean flow that the catchment's rainfall and evaporation give."""
     regional: RegionalKeys | None = None
@@ -68,7 +68,8 @@ def duration_curve_from(section: DurationCurveSection, folder: Path, warnings: l
 
 
 class SizingSection(Section):
-    """What the first sizes of the works rest on. They are for a pre-feasibility study, and not for construction."""
+    """Inputs for the preliminary sizing of the works. The sizes are for a pre-feasibility study, not for
+    construction."""
 
     penstock_length_m: float | None = Field(default=None, gt=0, le=1e5)
     """The penstock's length. Default: that of the plant's conduit, if it has just one."""
@@ -79,9 +80,9 @@ class SizingSection(Section):
     allowable_stress_mpa: float = Field(default=SizingTerms.allowable_stress_mpa, ge=20, le=500)
     """The hoop stress allowed in the steel, after the factors for safety and for welds."""
     corrosion_mm: float = Field(default=SizingTerms.corrosion_mm, ge=0, le=10)
-    """What is added to the wall for corrosion."""
+    """The corrosion allowance that is added to the wall's thickness."""
     grain_mm: float = Field(default=SizingTerms.grain_mm, ge=0.1, le=1)
-    """The smallest sand that the basin must settle."""
+    """The smallest grain of sand that the settling basin must remove."""
     forebay_s: float = Field(default=SizingTerms.forebay_s, gt=0, le=3600)
     """How long the forebay alone can feed the units."""
     power_factor: float = Field(default=SizingTerms.power_factor, ge=0.5, le=1)
@@ -90,7 +91,8 @@ class SizingSection(Section):
 
 class AssessmentKeys(Section):
     duration_curve: DurationCurveSection | None = None
-    """Run-of-river: what `assess` works from where there is no `inflow`. Beside an `inflow`, it is a check on it."""
+    """Run-of-river: the flow duration curve that `assess` uses if there is no `inflow`. With an `inflow`, the two are
+    compared."""
     downtime_pct: float = Field(default=0, ge=0, lt=100)
     """Run-of-river: the share of the time that `assess` takes as lost to faults and repair."""
     firm_pct: float = Field(default=95, ge=50, le=100)
@@ -100,7 +102,7 @@ class AssessmentKeys(Section):
     finance: FinanceSection | None = None
     """Run-of-river: its costs and tariff."""
     sizing: SizingSection | None = None
-    """Run-of-river: what the first sizes of its works rest on."""
+    """Run-of-river: inputs for the preliminary sizing of its works."""
 
     def sizing_terms(self) -> SizingTerms:
         return SizingTerms(**dict(self.sizing or {}))

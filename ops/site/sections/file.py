@@ -20,14 +20,14 @@ from ops.site.values import IndexSection, Name
 
 
 class SiteFile(Section):
-    """A Headrace site."""
+    """The top level of `site.toml`. The file may be up to 1 MB, in any encoding that Notepad saves."""
 
     format: Literal[1]
     """The version of this file's format."""
     name: str = Field(min_length=1, max_length=120)
-    """The site's name. It also tags its telemetry, so keep it once the service has run."""
+    """The site's name. InfluxDB stores samples under it, so do not change it after the service has run."""
     timezone: str
-    """The zone in which its days are counted, as "Africa/Bujumbura"."""
+    """The site's time zone, such as "Africa/Bujumbura". Days run from midnight to midnight in this zone."""
     simulated: bool = False
     """Marks every screen and report as showing simulated data."""
     reservoirs: dict[Name, ReservoirSection] = Field(default_factory=dict)
@@ -37,21 +37,23 @@ class SiteFile(Section):
     junctions: dict[Name, JunctionSection] = Field(default_factory=dict)
     """Points on the river, by name."""
     reaches: tuple[ReachSection, ...] = ()
-    """What flows to where."""
+    """The stretches of river that join reservoirs, run-of-river plants and junctions."""
     indexes: dict[Name, IndexSection] = Field(default_factory=dict)
     """Yearly figures that rules depend on, by name."""
     forecasts: ForecastsSection = ForecastsSection()
-    """Where inflow forecasts come from, and how long they count."""
+    """The files that hold inflow forecasts, and how long a forecast is used."""
     grid: GridSection | None = None
     """The load, the other sources and the prices that dispatch plans for."""
     plcs: dict[Name, PlcSection] = Field(default_factory=dict)
     """PLCs, by name. Without any, readings are entered by hand."""
     renamed: dict[str, str] = Field(default_factory=dict)
-    """Units, reservoirs and plants that had another name, as `old = "new"`. Their signals keep their history."""
+    """The old names of units, gates, reservoirs, plants, junctions and PLCs, as `old = "new"`. Their signals keep their
+    history. Name a gate as "<reservoir>.<gate>". Keep each line for good, and do not use an old name again. After a
+    second renaming, point both old names at the newest."""
     influxdb: InfluxSection | None = None
-    """Where telemetry goes. Without it, telemetry stays in the data folder."""
+    """The InfluxDB server for raw samples. Without it, they stay in the data folder."""
     storage: StorageSection = StorageSection()
-    """How much telemetry is kept."""
+    """How long raw samples are kept."""
     alarms: AlarmsSection = AlarmsSection()
     """Alarm delays and notices."""
     schedule: ScheduleSection = ScheduleSection()

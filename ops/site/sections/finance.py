@@ -14,7 +14,7 @@ class FinanceSection(Section):
     """What `headrace assess` needs for net present value, rate of return, payback and levelised cost, before tax."""
 
     currency: str = Field(default="USD", min_length=1, max_length=12)
-    """The label of every sum here. Nothing is converted."""
+    """The name of the currency, for display. Nothing is converted."""
     capital_cost: float = Field(gt=0, le=MOST_MONEY)
     """The whole cost of building the plant, spent in year 0."""
     annual_cost: float = Field(ge=0, le=MOST_MONEY)
@@ -36,7 +36,8 @@ class FinanceSection(Section):
     debt_years: int | None = Field(default=None, ge=1, le=100)
     """The years over which the debt is repaid, in equal payments."""
     cost_exponent: float | None = Field(default=None, gt=0, le=1.5)
-    """Costs grow with design flow to this power. With it, the sweep of design flows gives each one's present value."""
+    """Costs are scaled by the design flow to this power. With it, each design flow that is tried gets a net present
+    value."""
     stated_energy_mwh: float | None = Field(default=None, gt=0, le=1e9)
     """The yearly energy that a study claims. It is appraised beside Headrace's own figure, never in its place."""
 

@@ -45,11 +45,11 @@ class ImportSection(Section):
     """Power that can be bought from another grid."""
 
     max_mw: _HourlyMegawatts
-    """The most that can be taken: one value, or 24 by the site's clock."""
+    """The import limit: one value, or 24 hourly values in local time."""
     price_per_mwh: _HourlyPrice
     """What it costs: one value, or 24."""
     gives_reserve: bool = False
-    """Whether the part that is not taken counts as reserve."""
+    """Whether unused import capacity counts as reserve."""
 
 
 class ThermalSection(Section):
@@ -60,13 +60,13 @@ class ThermalSection(Section):
     price_per_mwh: _HourlyPrice
     """Its fuel and running cost: one value, or 24."""
     min_mw: _Megawatts | None = None
-    """The least that it makes while running. Default: a tenth of its capacity."""
+    """Its minimum output while running. Default: a tenth of its capacity."""
     start_cost: _Cost = 0
     """The cost of each start."""
     min_up_hours: _Hours = 1
     """Once started, it runs at least this long."""
     min_down_hours: _Hours = 1
-    """Once stopped, it rests at least this long."""
+    """Once stopped, it stays off at least this long."""
 
     @model_validator(mode="after")
     def _can_run(self) -> Self:
@@ -76,7 +76,8 @@ class ThermalSection(Section):
 
 
 class EndSection(Section):
-    """How a reservoir ends the plan. With either key it has no daily budget, so water can move between the days."""
+    """A reservoir's state at the end of the dispatch plan. With either key it has no daily water budget, so water can
+    move between the days."""
 
     end_level_m: Level | None = None
     """The plan ends at this level, or above it if the water cannot be used."""
@@ -96,10 +97,11 @@ class EndSection(Section):
 
 
 class GridSection(Section):
-    """What the hourly plan serves. Every plant of the site takes part. Give a load, a sale price, or both."""
+    """The load and prices for the dispatch plan. Every plant of the site takes part. Give a load, a sale price, or
+    both."""
 
     currency: str = Field(default="USD", min_length=1, max_length=12)
-    """The label of every price and cost. Nothing is converted."""
+    """The name of the currency, for display. Nothing is converted."""
     assumed: str | None = Field(default=None, max_length=500)
     """Says which of these figures are assumed. It is shown with every plan."""
     days: int = Field(default=1, ge=1, le=MOST_DAYS)
@@ -113,7 +115,7 @@ class GridSection(Section):
     load_month_pct: tuple[Annotated[float, Field(ge=0, le=1000)], ...] | None = Field(
         default=None, min_length=12, max_length=12
     )
-    """Each month's load as a percentage of those shapes, January first."""
+    """Each month's load as a percentage of `load_mw` and `weekend_load_mw`, January first."""
     price_per_mwh: _HourlyPrice | None = None
     """What power beyond the load sells for: one value, or 24. With no load, the plan seeks the best revenue."""
     price_month_pct: tuple[Annotated[float, Field(ge=0, le=10_000)], ...] | None = Field(
@@ -127,7 +129,8 @@ class GridSection(Section):
     max_export_mw: _HourlyMegawatts | None = None
     """The most that can be sold: one value, or 24. Default: no limit."""
     forecast: TableSource | None = None
-    """A table of `time` with `load_mw`, `price_per_mwh` or both. It replaces the shapes in the hours that it has."""
+    """A table of `time` with `load_mw`, `price_per_mwh` or both. In the hours that it covers, it replaces the daily
+    profiles above."""
     reserve_mw: _HourlyMegawatts = (0.0,)
     """Spare capacity to keep on running units: one value, or 24."""
     reserve_pct: float = Field(default=0, ge=0, le=100)
@@ -144,14 +147,14 @@ class GridSection(Section):
     """`budget`: each day gets the water that the recommendation releases. `value`: the plan takes whatever the rules
     allow, and pays the water value for it."""
     stored_price_per_mwh: _Cost | None = None
-    """With `water = "value"`, what a MWh made later is worth. It turns the water value into money. For
-    revenue, the default is the mean price, at which the water values are counted."""
+    """With `water = "value"`, the price of a MWh that is generated later. It converts the water value to money. When
+    optimising for revenue, the default is the mean price."""
     reservoirs: dict[str, EndSection] = Field(default_factory=dict)
     """An end level or an end value of water, by reservoir. It takes the place of `water` there."""
     gap_pct: float = Field(default=0.1, ge=0, le=20)
-    """The search stops once the plan is proved to be this close to the best."""
+    """The solver stops when the plan is proved to be within this share of the optimum."""
     time_limit_s: float = Field(default=30, ge=0.1, le=600)
-    """After this long the search stops, with its best plan and its gap."""
+    """The solver stops after this long, and gives its best plan with the remaining gap."""
     replan_gain_pct: float = Field(default=0.5, ge=0, le=20)
     """The live plan keeps its starts and stops unless changing them saves this share of the cost."""
 

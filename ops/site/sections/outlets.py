@@ -33,7 +33,7 @@ class GateRating(Section):
     level_m: tuple[Level, ...]
     """Levels, rising from the sill."""
     opening: tuple[Flow, ...]
-    """Openings, rising to fully open, in the outlet's `opening_unit`."""
+    """Openings, in rising order up to fully open, in the outlet's `opening_unit`."""
     flow_m3s: tuple[tuple[Flow, ...], ...]
     """A row for each level, with the flow at each opening."""
 
@@ -48,23 +48,24 @@ class OutletSection(Section):
     """Equal gates or valves beside the turbines. Give `capacity`, `rating`, or `type` and dimensions."""
 
     capacity: FlowOfLevelOrFile | None = None
-    """What all pass when fully open, in m3/s: one flow, or flows against level. Start a table at its sill, with 0."""
+    """The total flow with all gates fully open, in m3/s: one flow, or flows against level. Start a table at the sill,
+    with a flow of 0."""
     rating: Rating | None = None
     """The flow of one gate against level and opening."""
     opening_unit: OpeningUnit = "m"
     """The unit of a rating's openings. A radial or sluice gate's are in m, and a valve's in %."""
     type: Literal["radial", "sluice", "valve"] | None = None
-    """The kind of gate, whose flow is taken to be free of the tailwater."""
+    """The kind of gate. Its flow is computed as free flow, with no submergence by the tailwater."""
     sill_m: Level | None = None
     """The level of a radial or sluice gate's sill."""
     width_m: Positive | None = None
     """The width of one gate."""
     height_m: Positive | None = None
-    """Its greatest opening."""
+    """The largest opening of one gate."""
     centre_m: Level | None = None
     """The level of a valve's centre."""
     diameter_m: Positive | None = None
-    """Its diameter."""
+    """The diameter of a valve."""
     coefficient: float | None = Field(default=None, gt=0, le=1)
     """C in Q = C A sqrt(2 g H). Default: 0.7 for a radial gate or a valve, and 0.6 for a sluice."""
     weir_coefficient: float | None = Field(default=None, gt=0, le=2.6)
@@ -74,9 +75,9 @@ class OutletSection(Section):
     order: tuple[int, ...] = ()
     """The gates' numbers in the order in which they open. Default: from 1."""
     together: bool = True
-    """Whether they open evenly, a step each in turn, or each fully before the next."""
+    """If true, the gates open evenly, one step each in turn. If false, each opens fully before the next."""
     step: Positive | None = None
-    """The opening by which a gate moves, in m or %."""
+    """The smallest change of a gate's opening, in m or %."""
     outages: tuple[GateOutageSection, ...] = ()
     """Days on which gates cannot be opened."""
 

@@ -56,7 +56,7 @@ class EfficiencyByFlow(Lookup):
         Annotated[tuple[Fraction, ...], Tag("<list>")] | Annotated[tuple[tuple[Fraction, ...], ...], Tag("<rows>")],
         Discriminator(_list_or_rows),
     ]
-    """The efficiency at each. With `head_m`, a list of such rows: one for each head."""
+    """The efficiency at each flow. With `head_m`, give one such list for each head."""
     head_m: tuple[Positive, ...] = ()
     """Net heads at the turbine, rising."""
 
@@ -73,9 +73,9 @@ class EfficiencyByPower(Lookup):
     """A generator's efficiency curve: linear between the points, and constant beyond them."""
 
     power_mw: tuple[Flow, ...]
-    """Its outputs, rising."""
+    """The generator's outputs, in rising order."""
     efficiency: tuple[Fraction, ...]
-    """The efficiency at each."""
+    """The efficiency at each output."""
 
     def built(self) -> Table:
         return Table(self.power_mw, self.efficiency)
@@ -100,15 +100,15 @@ class UnitSection(Section):
     """A turbine and its generator."""
 
     max_flow_m3s: Positive
-    """The most that it passes."""
+    """The unit's maximum flow."""
     efficiency: Annotated[
         Annotated[Fraction, Tag("<number>")]
         | Annotated[EfficiencyByFlow, Tag("<table>")]
         | Annotated[TurbineName, Tag("<text>")],
         by_form("number", "table", "text", cure="a fraction, or { flow_m3s = [...], efficiency = [...] }"),
     ]
-    """Water to wire, as a fraction, or as a curve against the unit's flow and head. A run-of-river unit may name its
-    type instead, for that type's default curve and least flow."""
+    """The overall efficiency of turbine and generator: a fraction, or a curve against the unit's flow and head. A
+    run-of-river unit may name its type of turbine instead, to use that type's default curve and minimum flow."""
     generator_efficiency: (
         Annotated[
             Annotated[Fraction, Tag("<number>")] | Annotated[EfficiencyByPower, Tag("<table>")],
@@ -120,11 +120,11 @@ class UnitSection(Section):
     penstock: str | None = None
     """Which of the plant's `penstocks` feeds it."""
     min_flow_m3s: Flow = 0.0
-    """The least that it runs on. With storage behind it, a smaller daily flow is passed in fewer hours."""
+    """The unit's minimum flow. At a reservoir, a smaller daily release is passed by running for fewer hours."""
     max_power_mw: Positive | None = None
-    """The generator's limit."""
+    """The generator's maximum output."""
     head_loss_k: Flow = 0.0
-    """The loss in its own branch is this times the square of its flow."""
+    """The head loss in the unit's own branch, in m, is this number times the square of its flow."""
     rough_zones_m3s: tuple[tuple[Flow, Flow], ...] = Field(default=(), max_length=4)
     """Ranges of flow, each as [low, high], in which it must not be run."""
     outages: tuple[OutageSection, ...] = ()
@@ -132,11 +132,12 @@ class UnitSection(Section):
     start_cost: float = Field(default=0.0, ge=0, le=1e12)
     """What a start costs, in the grid's currency."""
     min_up_hours: int = Field(default=1, ge=1, le=168)
-    """Once started, it is dispatched for at least this long."""
+    """After a start, the dispatch plan runs the unit for at least this long."""
     min_down_hours: int = Field(default=1, ge=1, le=168)
-    """Once stopped, it rests for at least this long."""
+    """After a stop, the dispatch plan leaves it stopped for at least this long."""
     ramp_mw_per_h: Positive | None = None
-    """The most that the dispatch plan changes its load in an hour. It may always start to, and stop from, its least."""
+    """The largest change of its output in an hour of the dispatch plan. A start to minimum output, and a stop from it,
+    are always allowed."""
 
     @field_validator("efficiency", mode="before")
     @classmethod
@@ -194,14 +195,14 @@ class ConduitSection(Section):
     roughness_mm: float | None = Field(default=None, ge=0, le=500)
     """The wall's roughness, from which Colebrook's equation gives f at the design flow."""
     local_loss: float = Field(default=0.0, ge=0, le=1000)
-    """The sum of K for its intake, bends and valves, each losing K V^2/2g."""
+    """The sum of the loss coefficients K of its intake, bends and valves. Each loses K V^2/2g."""
 
 
 class PenstockSection(Section):
     """A pipe from the shared waterway to the units that name it. Give `head_loss_k` or `conduits`."""
 
     head_loss_k: Flow | None = None
-    """It loses this times the square of its own units' flow, in metres."""
+    """Its head loss, in m, is this number times the square of its units' total flow."""
     conduits: tuple[ConduitSection, ...] = ()
     """Its parts, in place of `head_loss_k`."""
 
@@ -217,16 +218,16 @@ def _loss_k(given_k: float | None, conduits: tuple[ConduitSection, ...], full_m3
 
 
 class DemandSection(Section):
-    """The energy that the plant owes. Shortfall is measured against it, and a `demand` rule meets it."""
+    """The energy that the plant must deliver. Shortfall is measured against it, and a `demand` rule releases for it."""
 
     annual_gwh: Positive
     """A year's total."""
     share_pct: tuple[Flow, ...] | None = None
-    """Each month's share, January first, adding up to 100. Default: every day owes the same."""
+    """Each month's share, January first. The shares must add up to 100. Default: the same energy every day."""
 
 
 class PlantSection(AssessmentKeys):
-    """A powerhouse: on a `reservoir`, or run-of-river with a `headwater_m`."""
+    """A powerhouse: on a `reservoir`, or run-of-river with a `headwater_m`. A reservoir has at most one plant."""
 
     reservoir: str | None = None
     """The reservoir that it draws from."""
@@ -235,17 +236,17 @@ class PlantSection(AssessmentKeys):
     tailwater_m: Tailwater
     """The level below the turbines (for a Pelton, that of the jets): one level, or levels against the river's flow."""
     head_loss_k: Flow | None = None
-    """The shared waterway loses this times the square of the plant's flow, in metres."""
+    """The head loss in the shared waterway, in m, is this number times the square of the plant's flow."""
     conduits: tuple[ConduitSection, ...] = ()
     """The shared waterway's parts, in place of `head_loss_k`."""
     penstocks: dict[Name, PenstockSection] = Field(default_factory=dict, max_length=40)
     """Pipes below the shared waterway, by name, each of which feeds some of the units."""
     max_flow_m3s: Positive | None = None
-    """The most that the waterway passes. Default: all that the units can."""
+    """The capacity of the waterway. Default: the sum of the units' maximum flows."""
     running_hours: float = Field(default=24.0, ge=1, le=24)
     """The most hours a day that a reservoir's plant runs. Fewer hours mean a higher flow, and so a higher loss."""
     demand: DemandSection | None = None
-    """The energy that it owes."""
+    """The energy that the plant must deliver."""
     design_energy_gwh: Positive | None = None
     """A year's energy as designed, for the audit to compare with."""
     observed_energy: TableSource | None = None
@@ -253,19 +254,20 @@ class PlantSection(AssessmentKeys):
     observed_spill: TableSource | None = None
     """Run-of-river: a record of the flow that stayed in the river, which shows the environmental flow."""
     outages_complete: bool = False
-    """The units' `outages` list every past outage, so the audit asks about no other and may charge a stop."""
+    """Whether the units' `outages` list every past outage. If so, the audit does not ask about other stops, and may
+    count them as losses."""
     headwater_m: Level | None = None
     """Run-of-river: the level at the intake."""
     inflow: OwnInflow | None = None
-    """Run-of-river: the river at the intake, apart from what reaches bring."""
+    """Run-of-river: the flow at the intake, without what reaches bring."""
     environmental_flow_m3s: SeasonalFlow = 0.0
-    """Run-of-river: what stays in the river. One flow, twelve monthly flows, or flows by date."""
+    """Run-of-river: the flow that must stay in the river. One flow, twelve monthly flows, or flows by date."""
     irrigation_m3s: SeasonalFlow = 0.0
-    """Run-of-river: what is taken out of the river next, before the units get any."""
+    """Run-of-river: the flow that is withdrawn after the environmental flow, and before the units get any."""
     station_use_pct: float = Field(default=0.0, ge=0, le=50)
     """Run-of-river: the share of the output that the station itself uses."""
     rating: RatingSection | None = None
-    """Run-of-river: turns the live `stage` signal into the river's flow."""
+    """Run-of-river: the rating curve that converts the live `stage` signal to the river's flow."""
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

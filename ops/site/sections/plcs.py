@@ -51,26 +51,34 @@ def signal_quantity(signal: str) -> Quantity:
 
 
 class SignalSection(Section):
-    """Where a signal is in the PLC, and how to read its number. A bare node, as "s=Reservoir.Level", will do."""
+    """Where a signal is in the PLC, and how to convert its value. A node alone, such as "s=Reservoir.Level", is enough.
+    The keys apply in this order: `element`, `bit` or `values`, `invert`, `scale`, `offset`, `unit`. Several signals may
+    read one node."""
 
     node: str
-    """The node without a namespace index: "s=Name" or "i=1234". Put "nsu=<URI>;" before one in another namespace."""
+    """The node, without a namespace index: "s=Name", "i=1234", "g=<GUID>" or "b=<base64>". Put "nsu=<URI>;" before a
+    node in another namespace. Write a name that holds double quotes between single ones: 's="DB1"."Level"'. Name a
+    member of a structure, not the whole structure."""
     element: _Index | Annotated[tuple[_Index, ...], Field(min_length=1)] | None = None
-    """The element to read from an array, counted from 0. For an array of several dimensions, a list."""
+    """The element to read from an array. The first is 0, whatever the PLC's program calls it. For several dimensions
+    give a list, such as [1, 2]. The sample is bad if the array is shorter."""
     bit: Annotated[int, Field(ge=0, le=63, strict=True)] | None = None
-    """The bit to read from a status word. Bit 0 is the least significant."""
+    """The bit to read from a status word, signed or not. Bit 0 is the least significant. Siemens numbers bits within
+    bytes, high byte first: in the word MW10, M11.0 is bit 0 and M10.0 is bit 8. The sample is bad if the node's type
+    has no such bit."""
     values: Annotated[dict[str, float | bool], Field(min_length=1, max_length=1000)] | None = None
-    """What each state of an enumeration or a text stands for, as { 0 = 0, 1 = 1, 2 = 1 }. Any other state is bad."""
+    """The value for each state of an enumeration or a text, such as { 0 = 0, 1 = 1, 2 = 1 }. Letter case is ignored. A
+    state that is not listed gives a bad sample."""
     invert: bool = False
-    """Swap 0 and 1, for a flag that is set when the unit is out."""
+    """Swaps 0 and 1, as for a flag that is set when the unit is out of service. Any other number is bad."""
     scale: float = 1.0
     """The PLC's number is multiplied by this."""
     offset: float = 0.0
-    """Added after `scale`, in `unit`: the height of a level sensor's zero, for one."""
+    """Added after `scale`, in `unit`. An example is the elevation of a level sensor's zero."""
     unit: str | None = None
     """The unit after `scale` and `offset`, such as "l/s", "ft" or "kW". Default: m, m3/s or MW."""
     valid_range: tuple[float, float] | None = None
-    """The lowest and highest believable values, in `unit`. Others are stored as bad. For `available`: 0 to 1."""
+    """The lowest and highest valid values, in `unit`. Others are stored as bad. Default for `available`: 0 to 1."""
 
     @model_validator(mode="before")
     @classmethod
@@ -122,13 +130,17 @@ class PlcSection(Section):
     namespace: str = ""
     """The URI of the signals' namespace, never its index. Required with `signals`. `headrace browse` lists them."""
     security: Literal["none", Policy] = "Basic256Sha256"
-    """The policy by which every message is signed and encrypted. "none" lets anyone on the network forge values."""
+    """The policy that signs and encrypts every message. "none" lets anyone on the network forge values. Signing alone,
+    and the SHA-1 policies, are not supported."""
     certificate: str = CERTIFICATE_FILE
-    """Headrace's certificate, which the PLC must trust. `headrace certificate create` makes it."""
+    """Headrace's certificate, which the PLC must trust. `headrace certificate create` makes a self-signed one with a
+    2048-bit RSA key. Certificates and keys may be DER or PEM. They are read at each attempt to connect, so replacing
+    one needs no restart."""
     private_key: str = KEY_FILE
-    """The key of `certificate`."""
+    """The key of `certificate`, without a passphrase."""
     server_certificate: str | None = None
-    """The PLC's certificate: no other is accepted. Default: certificates/plcs/<name>.der."""
+    """The PLC's pinned certificate. No other is accepted, whoever issued it. Its dates and host name are not checked,
+    and it need not be strict DER. Default: certificates/plcs/<name>.der."""
     username: str | None = Field(None, min_length=1)
     """The user to log in as. With neither this nor `user_certificate`, the login is anonymous."""
     password: Secret | None = None
@@ -138,13 +150,17 @@ class PlcSection(Section):
     user_private_key: str | None = None
     """The key of `user_certificate`."""
     sample_s: float = Field(1.0, ge=0, le=60)
-    """How often the PLC is asked to look for a change. 0 asks for every change."""
+    """The sampling interval that the PLC is asked for. 0 asks for every change. If the server chooses a longer one,
+    that is used, and `check --connect` warns above 5 s."""
     hold_s: float = Field(30.0, ge=0.1, le=600)
-    """How often a steady value is stored again while the link is healthy. Keep it well under the alarms' `stale_s`."""
+    """A PLC sends an unchanged value only once. Headrace stores it again at this interval while the PLC's clock runs,
+    the subscription answers, and reading the node gives the same value. Keep it well below the alarms' `stale_s`."""
     timeout_s: float = Field(10.0, ge=1, le=120)
     """How long the PLC may take to answer before the link counts as lost."""
     backfill_h: float = Field(72.0, ge=0, le=8784)
-    """How far back a gap is filled from the PLC's history. 0 turns that off."""
+    """How far back a gap is filled from the PLC's history. 0 turns that off. A signal's live values wait until its gap
+    is filled. A gap stays if the node has no history, if the PLC's clock is wrong, or if the request breaks the link
+    three times in a row."""
     signals: dict[str, SignalSection] = Field(default_factory=dict)
     """The nodes to read, by signal: <reservoir>.level, level_2, level_3, inflow, stage, bypass, outflow, spill or
     storage; <unit>.flow, power or available; <plant>.power; <junction>.inflow, total_flow or stage;

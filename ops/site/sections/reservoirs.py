@@ -46,7 +46,7 @@ WrittenCurve = Annotated[
 
 
 class ShaftSection(Section):
-    """An ungated shaft (morning glory), which drowns above a head of half its diameter."""
+    """An ungated shaft (morning glory) spillway. It is submerged when the head exceeds half its diameter."""
 
     type: Literal["shaft"]
     """The kind of spillway."""
@@ -76,14 +76,14 @@ class WeirSection(Section):
 
 
 class SpillwayTableSection(Section):
-    """An ungated spillway's rating. Above its last row, its last slope is continued."""
+    """The rating table of an ungated spillway. Above the last row, the last slope is extrapolated."""
 
     type: Literal["table"]
     """The kind of spillway."""
     level_m: tuple[Level, ...] = ()
-    """Levels, rising. The crest is the last with no flow."""
+    """Levels, in rising order. The crest is the highest level that has no flow."""
     flow_m3s: tuple[Flow, ...] = ()
-    """The flow at each, from 0 and never falling."""
+    """The flow at each level. It must start at 0 and never fall."""
     rating: LookupFile | None = None
     """In place of the two lists, a file of level and flow."""
 
@@ -101,19 +101,24 @@ class ReservoirSection(Section):
     """A reservoir, with its outlets and rules."""
 
     geometry: TableSource
-    """A table of level, storage and area."""
+    """A table with a level, a storage and an area in each row. An empty storage or a dash at the lowest level is read
+    as zero if the next rows lead down to it. There is a warning if the areas and levels imply under half or over twice
+    the storage, which usually means a wrong unit. Beyond 50 times, `check` fails."""
     inflow: OwnInflow | None = None
-    """Its own catchment's flow, apart from what reaches bring. Required unless a reach leads here."""
+    """The inflow from its own catchment, without what reaches bring: a table, a method that derives one, or twelve
+    monthly means that are used for every year. Required unless a reach leads here."""
     min_level_m: Level
-    """No controlled release takes the pool below this."""
+    """The minimum operating level. No controlled release takes the reservoir below it."""
     max_level_m: Level
-    """The guide curve stays at or under this. Without `spillway` or `max_flood_level_m`, all water above spills."""
+    """The maximum operating level. The guide curve stays at or below it. Without `spillway` or `max_flood_level_m`, all
+    water above it is taken to spill."""
     max_flood_level_m: Level | None = None
-    """The level that must not be passed, whatever the rules. With outlets and no `spillway`, nothing then spills."""
+    """The level that must not be exceeded, whatever the rules. If the reservoir has outlets and no `spillway`, water
+    then leaves only through the turbines and the outlets."""
     evaporation_mm: EvaporationSource = (0.0,) * 12
     """Twelve monthly depths, January first, or a method that works them out from the weather."""
     seepage_m3s: FlowOfLevel = 0.0
-    """What leaks away and is lost to the river: one flow, or flows against level."""
+    """Seepage that does not return to the river: one flow, or flows against level."""
     bypass_m3s: FlowOfLevel = 0.0
     """The capacity of a first outlet, named bypass: one flow, or flows against level."""
     outlets: dict[Name, OutletSection] = Field(default_factory=dict)
@@ -121,21 +126,30 @@ class ReservoirSection(Section):
     spillway: Annotated[ShaftSection | WeirSection | SpillwayTableSection, Field(discriminator="type")] | None = None
     """The ungated spillway."""
     guide_curve_m: WrittenCurve | None = None
-    """Twelve month-end levels, January first; levels by date; or a table of dates and levels. With it, the optimiser's
-    curves are proposals until one is approved."""
+    """The guide curve: twelve month-end levels, January first; levels by date; or a file. Each level is for the end of
+    its date, and the curve is linear between them. A file has a column of levels beside dates (`03-15`, `15 Mar`, or
+    whole dates, whose year is ignored), a `day` of the year, a `month` and a `day`, or a `month` alone for its last
+    day. With this key, the optimiser's curves are proposals until an engineer approves one. Without it, the optimiser's
+    curve is in force. A new curve then waits for approval if, on any day, it is over a tenth of the operating range
+    from the last approved curve (or else the first in force). It does not wait if the curve in force is outside this
+    file's limits. Where four or more reservoirs of a river have no curve, provisional curves are used until the
+    optimiser has finished."""
     guide_min_m: SeasonalLevel | None = None
-    """The lowest that an optimised curve may go: one level, twelve month-end levels, or levels by date."""
+    """The lowest level of an optimised curve: one level, twelve month-end levels, or levels by date."""
     guide_max_m: SeasonalLevel | None = None
-    """The highest that it may go."""
+    """The highest level of an optimised curve, in the same forms."""
     recovery_days: float = Field(default=1.0, ge=1, le=3650)
-    """Each day removes 1/`recovery_days` of the distance from the curve. Live advice is calmer with 7 to 30."""
+    """Each day, the recommendation removes 1/`recovery_days` of the deviation from the guide curve. 1 suits a study.
+    For live use choose 7 to 30, or a few centimetres of level will swing the release."""
     objective: Literal["reliable", "energy", "firm"] = "reliable"
-    """What the optimiser's curve is best at."""
+    """What the optimiser seeks: the most energy while meeting the demand and the rules (`reliable`), the most energy,
+    or the most firm energy."""
     protect_floods: bool | None = None
-    """Whether a proposed curve must do no worse in the record's floods than the one in force. Default: true with a
-    flood level, a flood zone, an outlet or a downstream limit. True for one reservoir holds for its whole river."""
+    """Whether a proposed curve must pass the record's floods at least as safely as the curve in force. Default: true if
+    there is a maximum flood level, a flood zone, an outlet or a downstream limit. If it is true for one reservoir, it
+    applies to the whole river."""
     policy: Literal["guide", "stochastic"] = "guide"
-    """What the advice follows: the guide curve, or the stochastic policy."""
+    """What the recommendation follows: the guide curve, or the stochastic policy."""
     zones: tuple[ZoneSection, ...] = ()
     """Default: inactive up to `min_level_m`, conservation up to `max_level_m`, and flood."""
     rules: tuple[RuleSection, ...] = ()
@@ -143,15 +157,15 @@ class ReservoirSection(Section):
     observed_level: TableSource | None = None
     """A record of levels, for the audit and the calibration."""
     observed_storage: TableSource | None = None
-    """A record of storage, counted as in `geometry`. It stands in on days without a level."""
+    """A record of storage, from the same zero as `geometry`. It is used on days without a level."""
     observed_outflow: TableSource | None = None
     """A record of everything that left by the river: turbines, outlets and spillway together."""
     observed_spill: TableSource | None = None
-    """A record of everything that passed the turbines by: spillway and outlets together."""
+    """A record of all flow that did not pass the turbines: spillway and outlets together."""
     observed_bypass: TableSource | None = None
     """A record of what the gates and valves passed, without the ungated spillway."""
     rating: RatingSection | None = None
-    """Turns the live `stage` signal of a gauge upstream into inflow."""
+    """The rating curve of a gauge upstream. It converts the live `stage` signal to inflow."""
     alarms: ReservoirAlarmsSection = ReservoirAlarmsSection()
     """Its alarm limits."""
 

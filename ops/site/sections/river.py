@@ -20,20 +20,21 @@ class JunctionSection(Section):
     """A point on the river where reaches meet, a tributary joins or a limit applies."""
 
     inflow: OwnInflow | None = None
-    """The flow that joins here."""
+    """The local inflow that joins here, in the same forms as a reservoir's `inflow`."""
     rating: RatingSection | None = None
-    """Turns the live `stage` signal of a gauge here into the total flow."""
+    """The rating curve of a gauge here. It converts the live `stage` signal to the total flow."""
 
 
 class ReachSection(Section):
-    """A stretch of river. All that leaves a reservoir, run-of-river plant or junction goes down its one reach."""
+    """A stretch of river. A reservoir, run-of-river plant or junction has at most one reach, which takes all its
+    outflow. So rivers may join, but cannot split or form a loop."""
 
     source: str = Field(alias="from")
-    """Where it begins."""
+    """The reservoir, run-of-river plant or junction at its upstream end."""
     target: str = Field(alias="to")
-    """Where it ends."""
+    """The one at its downstream end."""
     travel_hours: float = Field(default=0.0, ge=0, le=24 * MAX_TRAVEL_DAYS)
-    """How long the water takes."""
+    """The travel time of the water."""
     muskingum_x: float | None = Field(default=None, ge=0, le=0.5)
     """With it, flow is routed by Muskingum's method with K = `travel_hours`. Without it, flow is only delayed."""
 

@@ -24,11 +24,11 @@ from optimiser.model.surcharge import surcharge_schedule
 
 
 class ZoneSection(Section):
-    """A layer of the pool. List them from the lowest up. An optimised curve stays under the flood zone: the one named
-    "flood", or else the lowest whose name begins with that word."""
+    """A range of levels in the reservoir. List the zones from the lowest up. An optimised curve stays below the flood
+    zone. That is the zone named "flood", or else the lowest whose name begins with that word."""
 
     name: str = Field(min_length=1, max_length=120)
-    """What the rules call it."""
+    """The name that rules use for it."""
     top_m: ZoneTop | None = None
     """Its top: one level, twelve month-end levels, or levels by date. The highest zone needs none."""
 
@@ -38,23 +38,24 @@ class ZoneSection(Section):
 
 class _Rule(Section):
     name: str | None = Field(default=None, min_length=1, max_length=120)
-    """What the advice and the results call it. Default: its type and its place in the list."""
+    """The rule's name in recommendations and results. Default: its type and its number in the list."""
     zones: tuple[str, ...] = ()
     """The zones in which it applies. Default: all."""
 
 
 class _FlowLimit(_Rule):
     continuous: bool = False
-    """Whether it holds at every moment, and not only for the day's mean. Not for a withdrawal."""
+    """Whether the rule applies at every moment. Otherwise it applies to the daily mean. Not for a withdrawal."""
 
 
 class FlowRule(_FlowLimit):
-    """A least or greatest release, or water that is taken out of the pool and the river."""
+    """A minimum or maximum release, or a withdrawal: water that is taken from the reservoir and does not return."""
 
     type: Literal["min_release", "max_release", "withdrawal"]
-    """A withdrawal gets what the rules before it leave, so its place in the list is its priority."""
+    """In a shortage, a withdrawal gets only the water that the rules before it leave."""
     flow_m3s: RuleFlow
-    """One flow, twelve, or a table against date, level, inflow or an index. Spill counts towards a minimum."""
+    """One flow, twelve monthly flows, or a table against date, level, inflow or an index. Spill counts towards a
+    minimum, and does not count against a maximum."""
     outlet: str | None = None
     """The one outlet that it limits, or for a maximum "turbines". Default: the whole release."""
 
@@ -79,14 +80,15 @@ class FlowRule(_FlowLimit):
 
 
 class EmergencyRule(_Rule):
-    """The least release by level and inflow that protects the dam. It comes before every other rule."""
+    """An emergency release schedule: the minimum release that protects the dam. It comes before every other rule."""
 
     type: Literal["emergency"]
     """The kind of rule."""
     flow_m3s: RuleFlow | None = None
-    """The schedule, against level, or level and inflow. It asks nothing under its first level."""
+    """The schedule, against level, or against level and inflow. It requires nothing below its first level."""
     envelope: FlowOfLevelOrFile | None = None
-    """To work the schedule out (induced surcharge): the release needed at each level, whatever the inflow."""
+    """In place of `flow_m3s`: the induced surcharge envelope, from which the schedule is computed. It gives the release
+    required at each level, whatever the inflow."""
     recession_hours: Positive | None = None
     """With `envelope`: the time in which a flood's inflow falls to 1/e, or 37%."""
 
@@ -105,7 +107,7 @@ class EmergencyRule(_Rule):
 
 
 class DemandRule(_Rule):
-    """Release at least what makes the day's share of the plant's `demand`."""
+    """Release at least the water that generates the day's share of the plant's `demand`."""
 
     type: Literal["demand"]
     """The kind of rule."""
@@ -120,15 +122,16 @@ class RampRule(_Rule):
     type: Literal["ramp"]
     """The kind of rule."""
     rise_m3s: RampChange | None = None
-    """The most that it may rise in a day, or a table of that by release. A shorter step has its share of this."""
+    """The largest rise of the release in a day (see `per`), or a table of it against the present release. A shorter
+    time step is allowed its share."""
     fall_m3s: RampChange | None = None
-    """The most that it may fall in a day, or a table of that by release."""
+    """The largest fall of the release, in the same forms."""
     rise_to_m3s: RampTable | None = None
-    """In place of `rise_m3s`: a table of the most that it may be a day later, by release."""
+    """In place of `rise_m3s`: a table of the highest release allowed a day later, against the present release."""
     fall_to_m3s: RampTable | None = None
-    """In place of `fall_m3s`: a table of the least that it may be a day later, by release."""
+    """In place of `fall_m3s`: a table of the lowest release allowed a day later, against the present release."""
     per: Literal["day", "hour"] = "day"
-    """The time that the figures are for."""
+    """Whether the figures are for a day or for an hour."""
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
@@ -170,9 +173,9 @@ class LevelRampRule(_Rule):
     type: Literal["level_ramp"]
     """The kind of rule."""
     rise_m: Positive | None = None
-    """The most that it may rise in a day."""
+    """The largest rise of the level in a day."""
     fall_m: Positive | None = None
-    """The most that it may fall in a day."""
+    """The largest fall of the level in a day."""
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
@@ -185,12 +188,12 @@ class LevelRampRule(_Rule):
 
 
 class DownstreamRule(_FlowLimit):
-    """A limit on the flow further down, allowing for travel time and for the water that joins on the way."""
+    """A limit on the flow at a control point downstream. It allows for spill, local inflow and travel time."""
 
     type: Literal["downstream", "downstream_min"]
-    """The most that may arrive there, or the least."""
+    """`downstream` is a maximum flow at the point, and `downstream_min` is a minimum."""
     at: str
-    """The junction, run-of-river plant or reservoir, which reaches must lead to."""
+    """The control point: a junction, run-of-river plant or reservoir that reaches lead to."""
     flow_m3s: RuleFlow
     """One flow, twelve monthly flows, or flows by date, or by date and an index."""
 

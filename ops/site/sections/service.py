@@ -16,7 +16,8 @@ class ScheduleSection(Section):
     daily_at: time = time(0, 15)
     """The site's time of day at which the optimiser and the outlook are re-run. They also run at start-up."""
     job_timeout_s: float = Field(default=900, ge=1, le=86_400)
-    """The optimiser, the outlook and other heavy work are stopped, alarmed and retried after this long."""
+    """The optimiser and other work in child processes are stopped after this long. That raises an alarm, and the job is
+    tried again."""
     retry_s: float = Field(default=60, ge=0.1, le=3600)
     """The wait before a failed job is tried again. It doubles with each failure, up to an hour."""
     manual_valid_h: float = Field(default=26, gt=0, le=744)

@@ -27,8 +27,10 @@ class StorageSection(Section):
     """How long telemetry is kept."""
 
     raw_retention_days: int | None = Field(default=None, ge=7, le=36_500)
-    """Days that raw samples from PLCs are kept. If left out: 400 in the embedded store, and in InfluxDB as long as the
-    server keeps them. Summaries, and manual and imported samples, are kept for good."""
+    """Days that raw samples from PLCs are kept. Default: 400 without InfluxDB, and no limit with it. InfluxDB 3 cannot
+    apply this key: set retention on that server. Rollups, and manual and imported samples, stay in the data folder for
+    good. Age is counted back from the newest sample, and nothing is deleted across a silence of over a year, so a wrong
+    clock does not empty the store."""
 
 
 class InfluxSection(Section):
@@ -49,7 +51,8 @@ class InfluxSection(Section):
     timeout_s: float = Field(default=10.0, ge=0.1, le=300)
     """How long to wait for an answer."""
     spool_max_samples: int = Field(default=20_000_000, ge=1000, le=10**12)
-    """The most samples that wait on disk for the server. Past it the oldest are never sent."""
+    """The most samples that wait on disk for the server. The default is 11 days of 20 signals at one sample a second.
+    Alarms come at 50% and 80%. Beyond the limit, the oldest samples are never sent, but their rollups stay."""
     local_days: int = Field(default=14, ge=7, le=36_500)
     """Days of raw samples that are also kept in the data folder, so that advice carries on without the server."""
 

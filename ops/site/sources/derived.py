@@ -31,10 +31,10 @@ YearlyDepth = Annotated[float, Field(ge=10, le=15_000)]
 
 
 class DonorSource(Section):
-    """Another gauge's flows, scaled by area and rainfall. The result is of low confidence."""
+    """The flows of another gauge (the donor), scaled by catchment area and rainfall. The result is uncertain."""
 
     method: Literal["transposition"]
-    """Names this method."""
+    """The method's name."""
     donor: TableSource
     """The other gauge's daily or monthly flows."""
     area_km2: Area
@@ -44,7 +44,7 @@ class DonorSource(Section):
     rainfall_mm: YearlyDepth | None = None
     """The site's mean yearly rainfall."""
     donor_rainfall_mm: YearlyDepth | None = None
-    """The donor's. Without the two, flow is scaled by area alone."""
+    """The donor's mean yearly rainfall. Without the two rainfalls, flow is scaled by area alone."""
 
     @model_validator(mode="after")
     def _both_rainfalls(self) -> Self:
@@ -80,23 +80,23 @@ class AnnualBalanceKeys(Section):
 
 
 class AnnualBalanceSource(AnnualBalanceKeys):
-    """A like river's record, scaled to the mean flow that yearly rainfall and evaporation give."""
+    """The record of a similar river, scaled to the mean flow that yearly rainfall and evaporation give."""
 
     method: Literal["annual_balance"]
-    """Names this method."""
+    """The method's name."""
     donor: TableSource
-    """The daily or monthly flows that lend their shape."""
+    """The similar river's daily or monthly flows."""
 
 
 class StageSource(Section):
     """A record of stages, turned into flows by a rating curve."""
 
     method: Literal["rating"]
-    """Names this method."""
+    """The method's name."""
     stage: TableSource
     """The gauge's readings. Several in a day are each converted before they are averaged."""
     rating: RatingSection
-    """The gauge's curve."""
+    """The gauge's rating curve."""
 
 
 _METHODS = {

@@ -25,7 +25,8 @@ from optimiser.hydrology.ungauged import MEAN_ERROR_FACTORS
 
 
 class RegionalKeys(Section):
-    """An ungauged river's low flow and shape. Give `region` and `soils_pct`, or `q95_pct`, or `neighbours` alone."""
+    """The low flow of an ungauged river, and the shape of its duration curve. Give `region` and `soils_pct`, or
+    `q95_pct`, or `neighbours` alone."""
 
     region: Region | None = None
     """Whose soil groups these are: the United Kingdom's, or those of HydrA's green or grey region of Spain."""
@@ -36,7 +37,8 @@ class RegionalKeys(Section):
     q95_error_pct: float | None = Field(default=None, gt=0, le=100)
     """Its standard error, also in percent of the mean flow."""
     neighbours: tuple[TableSource, ...] = Field(default=(), max_length=20)
-    """Daily flows of like rivers, whose pooled curve lends its shape. Without any, the curve is log-normal."""
+    """Daily flows of similar rivers. Their pooled duration curve gives the shape. Without any, the curve is
+    log-normal."""
     mean_error_factor: float | None = Field(default=None, gt=1, le=10)
     """The mean flow's standard error, as a factor such as 1.2. Default: HydrA's for `annual_balance`, else unknown."""
 

@@ -44,14 +44,20 @@ _KINDS: dict[Quantity, Kind] = {
 
 
 class TableSource(Section):
-    """A table: its file's name alone, or with what the file leaves open. See docs/tables.md."""
+    """A table: its file's name alone, or the name with options. Each option is also a flag of the commands that read a
+    table: `date_order = "dmy"` is `--date-order dmy`. [Tables](tables.md) says what is read."""
 
     file: str = Field(min_length=1)
-    """A CSV, TSV, Excel, RDB, ZRXP, PI XML or HEC-DSS file, zipped or not, relative to the site file."""
+    """A CSV, TSV, xlsx, xls, RDB, ZRXP, PI XML or HEC-DSS file, relative to the site file. It may be packed with zip or
+    gzip. The format is found from the content."""
     column: str | None = None
     """The column to read: its heading, words that only its heading has, or its number from 1."""
     unit: str | None = None
-    """The column's unit, such as `cfs` or `hm3/month`. It overrides the heading's."""
+    """The column's unit. Without it, the unit comes from the heading, a row of units, a column named `unit`, or the
+    title. Flow: m3/s, l/s, cfs, m3/h, ML/day, acre-ft/day, TAF/day, hm3/month, or a volume for each row. Level: m, cm,
+    mm, ft. Storage: hm3, mcm, Mm3, m3, 1000 m3, acre-ft, TAF, million acre-feet. Area: km2, ha, m2, acres. Rain and
+    evaporation: mm, cm, in, mm/day, mm/month. Power: W, kW, MW, or an energy for each row. Energy: kWh, MWh, GWh.
+    Price: any currency, or its cents, per kWh or MWh. A fraction, such as 0.1 mm, is also read."""
     columns: dict[str, str] = Field(default_factory=dict)
     """Where several columns are read, the heading of each, such as `{ storage = "Volume" }`."""
     units: dict[str, str] = Field(default_factory=dict)
@@ -59,33 +65,50 @@ class TableSource(Section):
     where: dict[str, str | int] = Field(default_factory=dict)
     """Keep only the rows with these values, such as `{ station = "infag" }`."""
     sheet: str | None = None
-    """The workbook's sheet or the archive's file, if several hold a table."""
+    """The workbook's sheet or the archive's file, if several hold a table. `FILE/SHEET` names both."""
     encoding: str | None = None
-    """The code page, such as `cp1251`, of text that is neither Unicode nor Western European."""
+    """The code page, such as `cp1251`. UTF-8, UTF-16, UTF-32 and the Western code pages of Windows, DOS and the
+    Macintosh are found without it."""
     decimal: Literal["point", "comma"] | None = None
-    """The decimal mark, where the numbers do not show it."""
+    """The decimal mark, if no number in the table shows it. `1234.5`, `1,234.5`, `1 234,5`, `1.234,5`, `1'234.5`,
+    `1.2e3` and `12.5*` are read without it, and `12.5 e` with a warning. Two unclear cases are read with a warning.
+    `1,107` among whole hundreds has a thousands comma, unless the separator is a semicolon. `1.107` throughout a file
+    with semicolons has a decimal point."""
     missing: list[str | float] = Field(default_factory=list)
-    """More marks for a missing value, such as `["dry", -1]`."""
+    """More marks for a missing value, such as `["dry", -1]`. Always missing: an empty cell, `NA`, `NaN`, `null`,
+    `n.d.`, `M`, dashes, `?`, Excel's errors and the USGS's codes. Missing with a warning: a historian's states, such as
+    `I/O Timeout`; a code that the text above the table declares; and a code such as -999 or 9999 that is far from every
+    other value. A -1 or -9 that is the only negative value is kept, with a warning."""
     date_column: str | None = None
-    """The column of dates, if there are several or it is not found."""
+    """The column of dates, if there are several or it is not found. Days are read as `2020-03-21`, `21/03/2020`,
+    `3/21/20`, `21-Mar-2020`, `20200321`, a spreadsheet's day number or Unix time. Months are read as `2020-03`,
+    `03/2020`, `Mar-20`, `202003`, or the same day of each month. Their names may be in English, French, Spanish,
+    Portuguese or German. Times are read as `13:30`, `13h30`, `13.30`, `1330` or `1:30 PM`. Year, month, day, day of the
+    year, hour and time may have their own columns. A year or date that is written once applies to the rows below it. A
+    two-digit year is the latest that is not after next year, with a warning."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    """The order of day, month and year, where the dates do not show it."""
+    """The order of day, month and year, if no row shows it. If more than twelve dates follow each other without gaps in
+    only one order, that order is used, with a warning."""
     water_year_start: int | None = Field(default=None, ge=1, le=12)
-    """The first month of the table's years, from 1 for January."""
+    """The first month of the table's years, from 1 for January, if the order of the rows does not show it."""
     water_year_label: Literal["start", "end"] | None = None
-    """Whether a water year is named for the calendar year in which it starts or ends."""
+    """Whether a water year is named for the calendar year in which it starts or ends. `1983/84` needs no option."""
     timezone: str | None = None
-    """The zone of times written without an offset, such as `UTC` or `+02:00`. If left out, the site's."""
+    """The zone of times that are written without an offset, such as `UTC`, `+02:00` or `Europe/Paris`. Default: the
+    zone in the heading, as in `Date (UTC)`, or in a line such as `Times are in UTC`, or else the site's."""
     stamps: Literal["start", "end"] | None = None
-    """Whether a row's time is the start or the end of its period, where the file does not say."""
+    """Whether a row's time is the start or the end of its period. Default: the start, except under a heading or title
+    such as `Hour Ending`, and for means and sums in PI XML and DSS. Of a range such as `13:00 - 14:00`, the start is
+    read. Hours numbered 1 to 24, and a market's periods numbered to 48 or 96, start at midnight."""
     duplicates: Literal["first", "last", "mean"] | None = None
-    """Which value stands where a date has several that differ."""
+    """Which value to use if a date has several different ones."""
     start: date | None = None
     """Leave out the rows before this day."""
     end: date | None = None
     """Leave out the rows after this day."""
     fill: Literal["seasonal", "linear"] | None = None
-    """How to fill an inflow's gaps of over 7 days or 1 month: with each calendar month's mean, or a straight line."""
+    """How to fill an inflow's gaps of over 7 days, or over 1 month in a monthly record: with each calendar month's
+    mean, or with a straight line. Without it, such a gap is refused."""
 
     _flag_prefix: str | None = PrivateAttr(default=None)
 

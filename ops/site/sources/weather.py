@@ -44,7 +44,8 @@ class WeatherSource(Section):
     """Evaporation worked out from the weather."""
 
     method: Literal["penman", "rohwer", "blaney_criddle", "thornthwaite"]
-    """The first two are for open water, and need humidity and wind; Penman's also sunshine. The others need neither."""
+    """`penman` and `rohwer` are for open water. They need temperature, humidity and wind, and `penman` also needs
+    sunshine. The other two need only temperature."""
     weather: TableSource
     """Twelve monthly means, or a daily or monthly record: tmax_c and tmin_c (or temperature_c), rh_max_pct and
     rh_min_pct (or rh_pct), wind_ms, and sunshine_h_per_day (or solar_mj_m2, a day)."""
