@@ -1,7 +1,7 @@
 """Build and solve a site's dispatch problem, for the command and for the live job."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from headrace_messages import Message
@@ -16,6 +16,7 @@ from optimiser.dispatch.water import ReservoirInputs, rivers_for
 from optimiser.model.rules import MinRelease, Ramp
 from optimiser.model.system import System
 from optimiser.operation.initial_conditions import initial_conditions
+from optimiser.power.tailwater import tailwater_warnings
 from optimiser.rule_evaluator import index_warnings
 from optimiser.series import Floats
 
@@ -76,7 +77,7 @@ def task_for(site: Site, horizon: Horizon, inputs: DispatchInputs) -> DispatchTa
     now = initial_conditions(inputs.system, horizon.days[0].item(), {name: it.state for name, it in reservoirs.items()})
     for name, reservoir in reservoirs.items():
         assumed = [each for each in now.point_warnings(name) if each.figures["node"] not in inputs.river_m3s]
-        assumed += index_warnings(inputs.system.reservoirs[name], horizon.days)
+        assumed += [*now.transit_warnings(name), *index_warnings(inputs.system.reservoirs[name], horizon.days)]
         warnings += [Message("common.about", subject=name, text=each) for each in assumed]
         for rule in inputs.system.reservoirs[name].rules:
             if isinstance(rule, MinRelease) and not rule.continuous:
@@ -86,9 +87,19 @@ def task_for(site: Site, horizon: Horizon, inputs: DispatchInputs) -> DispatchTa
     return DispatchTask(problem, effort, tuple(warnings))
 
 
+def _tailwater_warnings(system: System, plan: DispatchPlan) -> Iterator[Message]:
+    for name in plan.reservoirs:
+        hours = [hour.reservoirs[name] for hour in plan.hours]
+        level_m, spill_m3s = [it.level_m for it in hours], [it.spill_m3s for it in hours]
+        turbine_m3s = [it.release_m3s - it.bypass_m3s for it in hours]
+        outlets_m3s = {outlet: [it.outlets_m3s[outlet] for it in hours] for outlet in hours[0].outlets_m3s}
+        for text in tailwater_warnings(system.reservoirs[name], level_m, turbine_m3s, outlets_m3s, spill_m3s):
+            yield Message("common.about", subject=name, text=text)
+
+
 def make_plan(task: DispatchTask) -> DispatchPlan:
     """The solver is loaded only here, so that a service holds it only once a unit has tripped."""
     from optimiser.dispatch.planner import dispatch
 
     plan = dispatch(task.problem, task.effort, time.monotonic)
-    return replace(plan, warnings=(*plan.warnings, *task.warnings))
+    return replace(plan, warnings=(*plan.warnings, *_tailwater_warnings(task.problem.system, plan), *task.warnings))

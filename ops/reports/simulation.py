@@ -83,7 +83,8 @@ def simulation_warnings(run: SystemRun) -> Iterator[str]:
             yield Message("gates.run_over_flood_level", name=name, flood_m=flood_m, **figures)
         if pool.reservoir.is_gated and pool.spill_m3s.any():
             yield Message("gates.run_overtopped", name=name)
-        yield from (Message("common.about", subject=name, text=it) for it in index_warnings(pool.reservoir, pool.days))
+        for text in (*pool.tailwater_warnings(), *index_warnings(pool.reservoir, pool.days)):
+            yield Message("common.about", subject=name, text=text)
         if (over := pool.days[pool.level_m > top_m + _LEVEL_NOISE_M]).size:
             yield (
                 f"{name}: the pool rises to {pool.level_m.max():.2f} m, past the geometry's last level of {top_m:g} m, "

@@ -35,7 +35,11 @@ def _inflow_warnings(node: Node, plant: Plant, mean_m3s: float) -> Iterator[Mess
 
 
 def _power_warnings(plant: Plant, level_m: float) -> Iterator[Message]:
-    gross_m, net_m = plant_head_m(plant, level_m, [0.0, plant.design_flow_m3s])
+    flow_m3s = plant.design_flow_m3s  # in the river for both heads, so that the tailwater's rise is not called a loss
+    gross_m, net_m = plant_head_m(plant, level_m, [0.0, flow_m3s], [flow_m3s, 0.0])
+    if gross_m <= 0:
+        yield Message("site.no_head", tailwater_m=float(plant.tailwater_m.at(flow_m3s)), level_m=level_m, gross=True)
+        return
     heads_m = unit_heads_m(plant.units, net_m, (unit.max_flow_m3s for unit in plant.units))
     if (least_m := max(min(map(float, heads_m)), 0.0)) < 0.7 * gross_m:
         yield Message("site.head_loss", loss_m=gross_m - least_m, head_m=gross_m, gross=least_m <= 0)

@@ -14,6 +14,7 @@ from optimiser.kernels.decision import allowed_range, clip, operate, operation_o
 from optimiser.kernels.layout import Calendar
 from optimiser.kernels.rules import Operation
 from optimiser.model.reservoir import Reservoir
+from optimiser.model.rules import Ramp
 from optimiser.model.system import System
 from optimiser.packing import pack, point_rows
 from optimiser.rule_evaluator import Limit, RuleEvaluator, RuleStatus, judge
@@ -207,6 +208,9 @@ def _rules(
     for t in np.flatnonzero(~np.isnan(flows.outflow_m3s[0]) | ~np.isnan(np.diff(level_m))).tolist():
         limits = rules.limits(t, level_m[t], inflow_m3s[t], flows.release_m3s[0, t - 1] if t else np.nan)
         verdicts = {rule.name: RuleStatus.KEPT for rule in reservoir.rules} | flows.verdicts(t, limits)
+        for limit in (each for each in limits if isinstance(each.rule, Ramp) and each.rule.per == "hour"):
+            if verdicts[limit.rule.name] is RuleStatus.KEPT:  # daily means can show only that it was broken
+                verdicts[limit.rule.name] = RuleStatus.UNKNOWN
         if np.isnan(level_m[t]):  # then neither is the zone
             verdicts |= {rule.name: RuleStatus.UNKNOWN for rule in reservoir.rules if rule.zones}
         forced, doubtful = set[str](), set[str]()

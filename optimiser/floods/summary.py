@@ -200,6 +200,7 @@ class Summary:
             if flood.peak_outflow_m3s > _SURGE * arriving_m3s:
                 yield Message("floods.surge", name=name, flow=flood.peak_outflow_m3s, at=at)
         yield from self._runnable[name][1]
+        yield from (Message("common.about", subject=name, text=each) for each in run.tailwater_warnings())
         if out := sorted(reservoir.gates_among(self.problem.unavailable)):
             yield Message("common.about", subject=name, text=Message("gates.out_of_service", gates=out))
         wanted_m3s = float(run.bypass_m3s[0])

@@ -14,7 +14,7 @@ from optimiser.kernels.decision import (
     turbines_part_m3s,
 )
 from optimiser.kernels.layout import OUTLETS, TARGET, Calendar, ReservoirArrays, RuleArrays
-from optimiser.kernels.outlets import open_flow_m3s, share_among_outlets
+from optimiser.kernels.outlets import open_flow_m3s, open_level_m, share_among_outlets
 from optimiser.kernels.physics import level_m
 from optimiser.kernels.rules import applies, deficit_m3s, unmet_rules, zone_of
 from optimiser.series import Floats
@@ -58,14 +58,14 @@ def carry_out(
     )
     release, bound_by = clip(target_m3s, allowed)
     step = operate(reservoir, calendar, t, storage, net_m3s, release, turbines_part_m3s(allowed, release))
-    if step.turbine_m3s > 0 and step.energy_mwh <= 0:
-        capacity, high = 0.0, min(high, open_flow_m3s(reservoir, calendar, t, allowed.open_level_m, limits))
+    open_level = allowed.open_level_m
+    if step.turbine_m3s > 0 and step.energy_mwh <= 0:  # the outlets alone draw the level down less, and so pass more
+        open_level = open_level_m(reservoir, calendar, t, storage, level_m(reservoir, storage), net_m3s, limits)
+        capacity, high = 0.0, min(high, open_flow_m3s(reservoir, calendar, t, open_level, limits))
         low, release, bound_by = min(low, high), min(release, high), OUTLETS if release > high else bound_by
         step = operate(reservoir, calendar, t, storage, net_m3s, release, 0.0)
     flows = release, step.turbine_m3s, capacity, allowed.reserved_m3s
-    short = share_among_outlets(
-        reservoir, calendar, t, storage, net_m3s, flows, allowed.open_level_m, limits, outlets_m3s
-    )
+    short = share_among_outlets(reservoir, calendar, t, storage, net_m3s, flows, open_level, limits, outlets_m3s)
     done = operation_of(
         allowed, release, step, previous_m3s, level_m(reservoir, step.end_mcm) - level_m(reservoir, storage)
     )

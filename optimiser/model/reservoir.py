@@ -98,8 +98,11 @@ class Reservoir:
         if any(zone.top_m is None for zone in self.zones[:-1]):
             return ["every zone but the last needs a top_m"]
         year = np.arange("2004-01-01", "2005-01-01", dtype="datetime64[D]")
-        if (np.diff(self.zone_tops_m(year), axis=1) < 0).any():
-            return ["list the zones from the lowest up: no zone's top may be below the one before, on any date"]
+        tops_m = self.zone_tops_m(year)
+        for t, place in np.argwhere(np.diff(tops_m, axis=1) < 0).tolist():
+            lower, upper = (f"{self.zones[each].name!r} ({tops_m[t, each]:g} m)" for each in (place, place + 1))
+            day = year[t].item()
+            return [f"list the zones from the lowest up: on {day:%d %B} the top of {upper} is below that of {lower}"]
         low, high = self.guide_bounds_m(year)
         if (low > high + 1e-9).any():
             day = year[low > high + 1e-9][0].item()

@@ -46,6 +46,7 @@ def advised_gates(run: ReservoirRun, level_m: float, day: date, unavailable: fro
 def gate_warnings(run: ReservoirRun, level_m: float, gates: tuple[GateSetting, ...]) -> Iterator[Message]:
     reservoir, set_m3s, bypass_m3s = run.reservoir, flow_of(gates), float(run.bypass_m3s[0])
     yield from _flood_level_warnings(run, level_m)
+    yield from run.tailwater_warnings()
     if reservoir.spillway is None and reservoir.all_outlets and not reservoir.is_gated and run.spill_m3s[0] > 0.005:
         yield Message("gates.spill_assumed", level_m=reservoir.max_level_m)
     if out := [each.gate for each in gates if not each.in_service]:

@@ -15,6 +15,7 @@ from optimiser.record_input import past_flows
 from optimiser.simulation.policy import InitialState
 from optimiser.water_balance import routed_inflow_m3s
 
+_NOTED_TRAVEL_H = 0.5
 _RECENT_DAYS = 3
 """A total inflow is split by the mean of this many days' flows from upstream."""
 
@@ -55,6 +56,15 @@ class InitialConditions:
     known_m3s: dict[str, float]
     usual_m3s: dict[str, float]
     readings: dict[str, PointFlow] = field(default_factory=dict)
+
+    def transit_warnings(self, name: str) -> Iterator[Message]:
+        """Say where a reservoir's inflow rests on water that left a dam above before today, and is not known."""
+        system, starts = self.system, self.starts
+        for above in nodes_above(system, name, starts) if starts[name].total_inflow_m3s is None else ():
+            if above in starts and not starts[above].past_outflow_m3s:
+                response = system.response(above, name)
+                if (hours := 24 * float(np.arange(response.size) @ response)) >= _NOTED_TRAVEL_H:
+                    yield Message("points.transit_unknown", name=above, hours=hours)
 
     def point_warnings(self, name: str, from_record: bool = False) -> Iterator[Message]:
         """Say what is assumed of the other water at a reservoir's downstream points."""

@@ -144,7 +144,7 @@ def _summary(run: ReservoirRun, curve: GuideCurve, day_fraction: float, asked: W
     if (over := run.over_flood_level).any():
         figures = {"share": float(over.any(axis=1).mean()), "first": days[int(over.any(axis=0).argmax())]}
         warnings.append(Message("gates.outlook_over_flood_level", flood_m=reservoir.max_flood_level_m, **figures))
-    warnings += index_warnings(reservoir, run.days)
+    warnings += [*run.tailwater_warnings(), *index_warnings(reservoir, run.days)]
     if years < _FEW_YEARS:
         warnings.append(Message("outlook.few_years", years=years))
     return Outlook(

@@ -300,7 +300,7 @@ def recommend(
         points = point_advice(now.system, name, day, limits, now.readings, now.usual_m3s | now.known_m3s, runs)
         warnings = (*gate_warnings(run, state.level_m, gates), *over_limit_warnings(points), *warnings)
         warnings += (*ramp_warnings(run, state.level_m, state.standing_release_m3s, state.previous_release_m3s),)
-        warnings += (*now.point_warnings(name), *index_warnings(reservoir, run.days))
+        warnings += (*now.transit_warnings(name), *now.point_warnings(name), *index_warnings(reservoir, run.days))
         all_units = reservoir.plant.units if reservoir.plant else ()
         ready = {unit.name for unit in reservoir.plant.available(day, unavailable)} if reservoir.plant else set()
         advice[name] = Recommendation(

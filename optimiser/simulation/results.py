@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
+from headrace_messages import Message
 from optimiser.frames import frame, outlet_columns, step_index
 from optimiser.kernels import layout, run
 from optimiser.model.plant import Demand
 from optimiser.model.reservoir import Reservoir
+from optimiser.power.tailwater import tailwater_warnings
 from optimiser.rule_evaluator import Limit, RuleEvaluator
 from optimiser.series import Days, Floats, Ints
 from optimiser.time_axis import TimeAxis
@@ -141,6 +143,12 @@ class ReservoirRun:
         """Whether each step ends above `max_flood_level_m`."""
         flood_m = self.reservoir.max_flood_level_m
         return self.level_m > (np.inf if flood_m is None else flood_m + FLOOD_TOLERANCE_M)
+
+    def tailwater_warnings(self) -> list[Message]:
+        """Say where the tailwater submerges an outlet, or leaves the units little head."""
+        mean_mcm = self.storage_mcm - np.diff(self.storage_mcm, prepend=self.start_mcm) / 2
+        level_m = self.reservoir.geometry.level_at(mean_mcm)
+        return list(tailwater_warnings(self.reservoir, level_m, self.turbine_m3s, self.outlets_m3s, self.spill_m3s))
 
     def limits(self, t: int) -> list[Limit]:
         """For one trace, the limits that the rules set in this step."""

@@ -143,6 +143,7 @@ def _standing(
     unknown = [name for name, state in states.items() if state.inflow_m3s is None]
     read = {point.node for state in states.values() for point in state.points}
     unknown += [name for name in site.system.run_of_river if name not in {*rivers, *read}]
+    unknown = [node.name for node in site.system.nodes if node.name in unknown and node.inflow]
     warnings = [f"The month's mean inflow is used for {', '.join(unknown)}."] if unknown else []
     return DispatchInputs(
         system=site.system,

@@ -176,3 +176,10 @@ def test_the_errors_of_the_balance_and_of_the_turbines_do_not_add_up():
     season = Season(np.full(31, 24.0))
     (rule,) = season.audit(with_rules(season, MinRelease("Licence", Seasonal.constant(28)))).conduct.rules
     assert rule.broken_days == 31
+
+
+def test_daily_means_do_not_show_that_an_hourly_ramp_was_kept():
+    season = Season(np.full(31, 15.0))
+    ramps = Ramp("by day", 48, 48), Ramp("by hour", 2, 2, per="hour")
+    by_day, by_hour = season.audit(with_rules(season, *ramps)).conduct.rules
+    assert (by_day.kept_days, by_hour.kept_days, by_hour.unknown_days) == (30, 0, 31)

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from ops.errors import UserError
+from ops.reports.simulation import simulation_warnings
 from ops.site.load import load_site
 from optimiser import ReservoirState, recommend, simulate
 from tests.optimiser.awkward import awkward, faults, planned, recommended
@@ -156,3 +158,72 @@ units = { W1 = { max_flow_m3s = 20, efficiency = 0.85, start_cost = 9 } }\n[[rea
         any(part in each for each in result["warnings"])
         for part in ("less than its demand", "start_cost of plant weir")
     )
+
+
+RIVER = "{ flow_m3s = [0, 50, 400], level_m = [99, 101, 111] }"
+SLUICE = """max_flood_level_m = 112
+outlets.sluice = { type = "sluice", sill_m = 98, width_m = 12, height_m = 8 }"""
+
+
+def codes(warnings):
+    return {getattr(each.figures.get("text", each), "code", "") for each in warnings if hasattr(each, "figures")}
+
+
+def test_the_gates_take_the_water_of_drowned_units(site):
+    # At 105 m the sluice passes 1.7 x 12 x 7^1.5 = 378 m3/s. The tailwater of 370 m3/s is at 110 m.
+    units = "G1 = { max_flow_m3s = 100, efficiency = 0.9 }"
+    advice = advise(site(0.1, pool=SLUICE, units=units, tailwater=RIVER), 105, 370)
+    assert (advice.units, advice.release_m3s, advice.end_level_m) == ((), approx(370), approx(105))
+
+
+@pytest.mark.parametrize(
+    ("inflow_m3s", "expected"),
+    [
+        (10, set()),  # the gate is shut
+        (40, {"tailwater.submerged"}),  # 100.6 m is 37% of the way from the sill to the level
+        (120, {"tailwater.submerged", "tailwater.low_head"}),  # 2 m of head, against 10.2 m when full
+    ],
+)
+def test_a_tailwater_over_the_gates_sill_is_named(site, inflow_m3s, expected):
+    loaded = site(inflow=[inflow_m3s] * 3, pool=SLUICE, tailwater=RIVER)
+    run = simulate(loaded.system, loaded.guide_curves, last=date(2021, 1, 2))
+    for warnings in advise(loaded, 105, inflow_m3s).warnings, simulation_warnings(run):
+        assert {code for code in codes(warnings) if code.startswith("tailwater")} == expected
+
+
+def test_a_gate_over_the_tailwater_flows_freely(site):
+    assert "tailwater.submerged" not in codes(advise(site(pool=SLUICE), 105, 120).warnings)
+
+
+def test_a_rising_tailwater_is_not_called_a_head_loss(site):
+    assert site(tailwater="{ flow_m3s = [0, 20], level_m = [95, 101] }").warnings == ()
+    assert "no head" in site(tailwater="{ flow_m3s = [0, 20], level_m = [95, 111] }").warnings[0]
+
+
+def test_zones_that_cross_are_named_with_the_date(site):
+    tops = '{ dates = ["01-01", "03-01", "03-02"], level_m = [104, 104, 102] }'
+    zones = f'zones = [{{ name = "low", top_m = 103 }}, {{ name = "mid", top_m = {tops} }}, {{ name = "flood" }}]'
+    with pytest.raises(UserError, match=r"on 02 March the top of 'mid' \(102 m\) is below that of 'low' \(103 m\)"):
+        site(pool=zones)
+
+
+def test_water_on_its_way_from_an_unknown_release_is_named(site):
+    pond = """[reservoirs.pond]
+geometry = "geo.csv"
+min_level_m = 100
+max_level_m = 110
+bypass_m3s = 50
+guide_curve_m = [105, 105, 105, 105, 105, 105, 105, 105, 105, 105, 105, 105]
+[[reaches]]
+from = "lake"
+to = "pond"
+travel_hours = 31"""
+    loaded = site(more=pond)
+
+    def at_pond(*past_m3s):
+        lake = ReservoirState(level_m=105, inflow_m3s=10, past_outflow_m3s=past_m3s)
+        states = {"lake": lake, "pond": ReservoirState(level_m=105, inflow_m3s=0)}
+        return recommend(loaded.system, date(2021, 3, 1), states, loaded.guide_curves)["pond"]
+
+    assert "The water of lake takes 31 h to arrive" in at_pond().warnings[0]
+    assert (at_pond(2).inflow_m3s, at_pond(2).warnings) == (approx(2), ())
