@@ -1,4 +1,4 @@
-"""The life of one session: its heartbeat, its live changes, the nodes that it lacks and the gaps that it can fill."""
+"""Run one session: watch the server's clock, take live changes, retry missing nodes and backfill gaps."""
 
 import asyncio
 import logging

@@ -1,4 +1,4 @@
-"""What one signal's readings become: scaled, judged, and stamped with times that only ever increase.
+"""Convert one signal's readings to samples: scale them, flag faults, and give them strictly increasing times.
 
 Because they only increase, the time of the last stored sample is all that a restart needs to know, and no sample
 can overwrite another.
@@ -48,7 +48,7 @@ class Arrival:
 
 
 def judge(point: Point, reading: Reading) -> tuple[float | None, int]:
-    """The scaled value, and the status with what we hold against the value."""
+    """Return the scaled value, and the status with a flag if it is not a number or out of range."""
     number = decode(point, reading.content, reading.width_bits)
     if isinstance(number, str) or not math.isfinite(value := number * point.scale + point.offset):
         return None, reading.status | _NOT_A_NUMBER
@@ -66,7 +66,7 @@ class Track:
         self._repeat_now = False
 
     def forget(self) -> None:
-        """Nothing shows any longer that the last value still stands."""
+        """Stop repeating the last value, since it may no longer be current."""
         self._standing = None
 
     @property

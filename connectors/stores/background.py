@@ -1,4 +1,4 @@
-"""A thread that repeats one chore."""
+"""A thread that repeats one task."""
 
 import logging
 import threading

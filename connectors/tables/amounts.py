@@ -32,7 +32,7 @@ def _seconds_in(times: Times, period: str) -> Ints:
 
 
 def _steps_s(table: TextTable, timing: Timing) -> Ints:
-    """How long each row's amount took to gather."""
+    """Find the length of the period that each row's amount covers."""
     gaps = np.diff(distinct(timing.keys.astype(np.int64)))
     usual = int(np.median(gaps)) if gaps.size else 1
     if timing.step in PERIODS and usual == 1:

@@ -11,7 +11,7 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each field is described under its name in docs/tables.md."""
+    """Each field is described under its name in docs/site-keys.md."""
 
     column: str | None = None
     unit: str | None = None

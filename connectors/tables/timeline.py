@@ -1,4 +1,4 @@
-"""Which columns say when, which rows are data, and the time of each."""
+"""Find a table's columns of dates and times, and its rows of data."""
 
 import re
 from collections.abc import Callable

@@ -65,7 +65,7 @@ def usual_step_s(times_s: Ints, otherwise_s: int = _DAY_S) -> int:
 
 
 def _within_days(times_s: Ints, values: Floats) -> Timed:
-    """The store would hold a value across a gap for a day, so each is ended where the table stops vouching for it."""
+    """The store would hold a value across a gap for a day, so end each value that a gap follows."""
     gaps_s = np.diff(times_s)
     usual_s = usual_step_s(times_s)
     longest_s = usual_s * (1.5 if gaps_s.size and usual_s == np.median(gaps_s) else 3)

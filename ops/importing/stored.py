@@ -1,4 +1,4 @@
-"""How a table's values stand to those that the store already has."""
+"""Compare a table's values with those that the store already has."""
 
 from enum import IntEnum
 

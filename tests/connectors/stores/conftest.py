@@ -13,7 +13,11 @@ from tests.servers.influxd import influxd, own_influxd  # noqa: F401
 def pytest_addoption(parser):
     group = parser.getgroup("influxdb", "run test_store.py against your own InfluxDB")
     group.addoption("--influxdb-url", help="Secrets come from INFLUXDB_TOKEN, or INFLUXDB_PASSWORD with a user name.")
-    group.addoption("--influxdb-database", default="headrace_test", help="A scratch database or bucket.")
+    group.addoption(
+        "--influxdb-database",
+        default="headrace_test",
+        help="A scratch database or bucket, with unlimited retention. The tests leave their samples in it.",
+    )
     group.addoption("--influxdb-username")
 
 
