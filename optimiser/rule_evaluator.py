@@ -11,16 +11,16 @@ from enum import StrEnum
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from headrace_messages import Message
 from optimiser.kernels import layout, rules
 from optimiser.kernels.layout import Calendar
 from optimiser.kernels.rules import Operation
-from optimiser.model.lookups import ByIndex
+from optimiser.model.lookups import ByIndex, ByLevelAndInflow
 from optimiser.model.outlets import TURBINES
 from optimiser.model.reservoir import Reservoir
-from optimiser.model.rules import DownstreamMinimum, PointRule, Rule, Zone
+from optimiser.model.rules import DownstreamMinimum, EmergencyRelease, PointRule, Rule, Zone
 from optimiser.packing import pack_calendar, pack_rules, rule_rows
 from optimiser.series import Days, Floats
 from optimiser.time_axis import TimeAxis
@@ -34,7 +34,13 @@ class RuleStatus(StrEnum):
 
 @dataclass(frozen=True)
 class Limit:
-    """One bound that a rule sets in one step. `kind` is one of those in `layout`, and `value` is NaN if not known."""
+    """One bound that a rule sets in one step. `kind` is one of those in `layout`, and `value` is NaN if not known.
+
+    An emergency schedule, an outlet's minimum and a downstream minimum all have the kind MIN_FLOW. A rule on one
+    outlet, or on the turbines, has OUTLET_MIN or OUTLET_MAX. A ramp's value is for the whole step, and is NaN if it
+    needs a previous release that is not known. Until the river network has allowed for the other water, a downstream
+    minimum is NaN and a downstream limit is whole: their figures at the point are `rule.flow_m3s.on(days)`.
+    """
 
     rule: Rule
     kind: int
@@ -97,13 +103,26 @@ def index_warnings(reservoir: Reservoir, days: Days) -> list[Message]:
     ]
 
 
+def schedule_warnings(reservoir: Reservoir, level_m: ArrayLike, inflow_m3s: ArrayLike) -> list[Message]:
+    """Say where an emergency schedule is needed, in any of these states, for an inflow beyond its table."""
+    return [
+        Message("gates.past_schedule", rule=rule.name, flow=table.columns[-1])
+        for rule in reservoir.rules
+        if isinstance(rule, EmergencyRelease) and isinstance(table := rule.flow_m3s, ByLevelAndInflow)
+        if np.any(np.greater(inflow_m3s, table.columns[-1]) & np.greater_equal(level_m, table.rows[0]))
+    ]
+
+
 def _spans(years: list[int]) -> list[str]:
     runs = np.split(years, np.flatnonzero(np.diff(years) > 1) + 1)
     return [f"{run[0]}-{run[-1]}" if run.size > 1 else str(run[0]) for run in runs]
 
 
 class RuleEvaluator:
-    """The rules over the steps of a calendar. The level is that at the start of the step."""
+    """The rules over the steps of a calendar. The level is that at the start of the step.
+
+    A plan makes one with `RuleEvaluator(reservoir, pack_calendar(reservoir, axis, unavailable=...))`.
+    """
 
     def __init__(self, reservoir: Reservoir, calendar: Calendar) -> None:
         self._reservoir, self._calendar, self._rules = reservoir, calendar, pack_rules(reservoir)

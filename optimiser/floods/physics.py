@@ -22,6 +22,7 @@ class _Schedule:
 
     release_m3s: Floats
     curve: GuideCurve
+    guards_flood_level: bool
     runs_alone = True  # the plan shares the room downstream
 
     @property
@@ -54,12 +55,9 @@ def run_schedule(
         kept = (
             it for it in reservoir.rules if isinstance(it, Withdrawal | OutletMaximum) or enforced(reservoir.name, it)
         )
-        top_m = reservoir.max_flood_level_m
-        if not guarded and top_m is not None:
-            top_m = float(reservoir.geometry.level_m[-1])
-        return replace(reservoir, rules=tuple(kept), max_flood_level_m=top_m)
+        return replace(reservoir, rules=tuple(kept))
 
     nodes = tuple(relaxed(node) if isinstance(node, Reservoir) else node for node in problem.system.nodes)
-    schedules = {name: _Schedule(flows, problem.curves[name]) for name, flows in release_m3s.items()}
+    schedules = {name: _Schedule(flows, problem.curves[name], guarded) for name, flows in release_m3s.items()}
     system = System(nodes, problem.system.reaches)
     return run_system(system, problem.axis, problem.own_m3s, schedules, problem.known_starts, problem.unavailable)

@@ -16,10 +16,12 @@ from optimiser.linear.terms import Terms, scaled
 from optimiser.model.rules import Ramp, Rule
 from optimiser.series import Floats
 from optimiser.simulation.results import ReservoirRun
+from optimiser.water_balance import mean_spill_m3s
 
 MOVES_EVERY_H = 3
 _MARGIN_M = 0.001
 _SPILL_CUTS = 8
+_OVER_RATING = 0.01  # of the greatest spill: how far a tangent may lie above the rating
 RISEN = 1.5
 """A flood is coming if the inflow rises to this many times the first."""
 _RANKS_SPAN = 1000.0  # the first rule weighs this much more than the last
@@ -48,7 +50,7 @@ class Sum(NamedTuple):
 class Pool:
     """The variable is the whole outflow O, with spill(S) <= O <= spill(S) + capacity(S).
 
-    The left side is convex in the storage S, so tangents hold it exactly. The right side is a straight line through
+    A weir's spill is convex in the storage S, so tangents hold the left side. The right side is a straight line through
     the levels of `run`. In the `first` pass its spill is ignored, so that the plan is not tied to spilling then.
     """
 
@@ -66,8 +68,7 @@ class Pool:
             kept = self._storage[t + 1].plus(self._storage[t], -1).plus(Sum([(outflow, 1.0)]))
             net = Sum(inflow.terms[t], inflow.known_m3s[t] - self._lines.lost_m3s[t])
             self._require(kept.plus(net, -1), low=0.0)
-            capacity = self._line(self._lines.capacity_m3s[t], t, 0.5 * self._lines.routed)
-            self._require(self.release[t].plus(capacity, -1))
+            self._require(self.release[t].plus(self._capacity(t), -1))
         self._force_spill()
         for bound in self._lines.bounds:
             self._keep(bound)
@@ -86,6 +87,9 @@ class Pool:
         for edge, weight in (t, 1 - share), (t + 1, share):
             line = line.plus(self._storage[edge], slope * weight) if slope * weight else line
         return line
+
+    def _capacity(self, t: int) -> Sum:
+        return self._line(self._lines.capacity_m3s[t], t, 0.5 * self._lines.routed)
 
     def _is_full(self, t: int) -> bool:
         """Whether a pool with no spillway rating overflows in this step, where any amount can leave."""
@@ -125,29 +129,50 @@ class Pool:
         """A steep rating is taken nearer the step's end, where the mean storage would make the level swing."""
         return self._line(tangent, t, 1 - 0.5 / max(tangent.slope * self._problem.step_mcm, 1.0))
 
+    def _spills(self, t: int) -> bool:
+        """Whether the last run of a plan went over the spillway in this step."""
+        return not self._first and self._reservoir.spillway is not None and self._run.spill_m3s[t] > 0
+
+    def _run_tangent(self, t: int) -> Tangent:
+        """The spillway's tangent at the last run's mean storage in this step."""
+        start_mcm = self._run.storage_mcm[t - 1] if t else self._run.start_mcm
+        return spill_tangent(self._reservoir, (start_mcm + self._run.storage_mcm[t]) / 2)
+
     def _release(self, t: int) -> Sum:
-        reservoir, run, release = self._reservoir, self._run, Sum([(self.outflow[t], 1.0)])
-        if reservoir.is_gated:
+        release = Sum([(self.outflow[t], 1.0)])
+        if self._reservoir.is_gated:
             return release
         if self._is_full(t):
             return release.plus(Sum([(self._aims.variable(Aim.LATE_OVERFLOW), 1.0)]), -1)
-        if reservoir.spillway and not self._first and run.spill_m3s[t] > 0:
-            mean_mcm = (run.storage_mcm[t] + (run.storage_mcm[t - 1] if t else run.start_mcm)) / 2
-            release = release.plus(self._spill(spill_tangent(reservoir, mean_mcm), t), -1)
+        if self._spills(t):
+            release = release.plus(self._spill(self._run_tangent(t), t), -1)
         # Later is cheaper, since a pool spills only once it is full.
         overflow = self._aims.variable(Aim.NO_OVERFLOW if self._first else Aim.PHYSICS, 2 - t / self._steps)
         return release.plus(Sum([(overflow, 1.0)]), -1)
 
     def _force_spill(self) -> None:
+        """Make the outflow at least the spill.
+
+        Where a rating flattens, as a drowned shaft's does, a tangent lies above it and would open the gates for spill
+        that never comes. Such a rating gets the lines that stay under it, and the tangent at the last run's level.
+        """
         reservoir, run = self._reservoir, self._run
         if reservoir.spillway is None:
             return
         crest_m = reservoir.spill_level_m
         reach_m = max(reservoir.highest_level_m, float(run.level_m.max()), crest_m + 0.5) - crest_m
         levels_m = crest_m + reach_m * np.linspace(0, 1, _SPILL_CUTS) ** 2
-        cuts = [spill_tangent(reservoir, each) for each in reservoir.geometry.storage_at(levels_m).tolist()]
+        storages_mcm, spills_m3s = reservoir.geometry.storage_at(levels_m), reservoir.spill_m3s(levels_m)
+        cuts = [
+            cut
+            for cut in (spill_tangent(reservoir, each) for each in storages_mcm.tolist())
+            if (cut.value + cut.slope * (storages_mcm - cut.at_mcm) <= spills_m3s + _OVER_RATING * spills_m3s[-1]).all()
+        ]
+        if flattens := len(cuts) < _SPILL_CUTS:
+            slopes = spills_m3s[1:] / (storages_mcm[1:] - storages_mcm[0])
+            cuts.append(Tangent(0.0, float(slopes.min()), float(storages_mcm[0])))
         for t, outflow in enumerate(self.outflow):
-            for cut in cuts:
+            for cut in [*cuts, self._run_tangent(t)] if flattens and self._spills(t) else cuts:
                 self._require(self._spill(cut, t).plus(Sum([(outflow, 1.0)]), -1))
 
     def _before(self, t: int) -> Sum | None:
@@ -192,7 +217,7 @@ class Pool:
                 self._require(release.plus(before, -1).plus(move, -1), low=0.0)
 
     def release_m3s(self, solution: Solution) -> Floats:
-        """Return the outflow less what the spillway will really take at the planned levels."""
+        """Return the outflow less what the spillway will really take at the planned levels. Open gates stay open."""
         outflow_m3s, reservoir = solution.x[self.outflow], self._reservoir
         planned_m3s = np.array([each.value(solution) for each in self.release])
         if reservoir.spillway is None:
@@ -200,8 +225,10 @@ class Pool:
         edges_mcm = self._run.start_mcm + self._problem.step_mcm * np.array(
             [it.value(solution) for it in self._storage]
         )
-        spill_m3s = reservoir.spill_m3s(reservoir.geometry.level_at((edges_mcm[1:] + edges_mcm[:-1]) / 2))
-        return np.asarray(np.maximum(outflow_m3s - spill_m3s, 0.0))
+        spill_m3s = mean_spill_m3s(reservoir, reservoir.geometry.level_at(edges_mcm))
+        most_m3s = np.array([self._capacity(t).value(solution) for t in range(self._steps)])
+        is_open = (planned_m3s >= most_m3s - 1e-6) & (not self._first)
+        return np.asarray(np.maximum(outflow_m3s - spill_m3s, np.maximum(planned_m3s, 0.0) * is_open))
 
     def broken(self, solution: Solution) -> frozenset[Rule]:
         """Return the rules that the solution gives up."""

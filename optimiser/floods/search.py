@@ -26,8 +26,6 @@ class Found:
     runs: list[SystemRun]
     central: int
     schedule: Schedule
-    solved: int
-    """How many members were in the program."""
 
 
 def severity(problem: FloodProblem) -> Floats:
@@ -169,4 +167,4 @@ def search(problem: FloodProblem) -> Found | None:
                 )
                 tried.setdefault(member, []).extend([one, other] if same_start else [one])
         runs |= {member: min(each, key=lambda run: excess(problem, run)) for member, each in tried.items()}
-    return Found([runs[member] for member in range(problem.members)], members[0], schedules[0], len(members))
+    return Found([runs[member] for member in range(problem.members)], members[0], schedules[0])

@@ -21,7 +21,7 @@ from optimiser.model.reservoir import Reservoir
 from optimiser.model.rules import DownstreamMinimum, PointRule
 from optimiser.model.system import Junction
 from optimiser.packing import pack_calendar
-from optimiser.rule_evaluator import RuleEvaluator, breaks_point_rule
+from optimiser.rule_evaluator import RuleEvaluator, breaks_point_rule, schedule_warnings
 from optimiser.simulation.results import ReservoirRun, SystemRun
 
 Flags = np.typing.NDArray[np.bool_]
@@ -188,6 +188,8 @@ class Summary:
             yield Message("common.about", subject=name, text=Message("floods.over_geometry"))
         for rule, first in self.unmet_rules(name).items():
             yield Message("floods.rule_broken", name=name, rule=rule, time=f"{first:%Y-%m-%d %H:%M}")
+        for text in schedule_warnings(reservoir, run.level_m, run.inflow_m3s):
+            yield Message("common.about", subject=name, text=text)
         room_m = max(flood.limit_m - self.problem.curve_m(name)[-1], _NEAR_M)
         rise_m = float(np.diff(np.append(flood.start_level_m, run.level_m))[-1])
         ahead_m = max(room_m / 4, rise_m * _SOON_H / float(self.problem.axis.length_h[-1]))

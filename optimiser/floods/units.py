@@ -28,18 +28,9 @@ def _unrunnable_m3s(problem: FloodProblem, run: ReservoirRun) -> Floats:
 
 def with_runnable_units(problem: FloodProblem, run: ReservoirRun) -> tuple[ReservoirRun, list[Message]]:
     """Send through the outlets what no set of units can pass, unless the outlets are full or the energy is owed."""
-    reservoir, figures, left_m3s = run.reservoir, run.figures.copy(), _unrunnable_m3s(problem, run)
-    out = reservoir.gates_among(problem.unavailable)
+    figures, left_m3s = run.figures.copy(), _unrunnable_m3s(problem, run)
     for t in np.flatnonzero((left_m3s > 0) & (run.demand_mwh <= 0)).tolist():
-        level_m, day = float(run.level_m[t]), problem.axis.dates[t].item()
-        ranges_m3s = run.evaluator.outlet_ranges_m3s(t, level_m, float(run.inflow_m3s[t]))
-        most_m3s = [
-            min(
-                it.full_flow_m3s(level_m) * len(it.in_service(day, out)) / it.count,
-                ranges_m3s.get(it.name, (0.0, np.inf))[1],
-            )
-            for it in reservoir.all_outlets
-        ]
+        most_m3s = [*run.evaluator.outlet_capacities_m3s(t, float(run.level_m[t]), float(run.inflow_m3s[t])).values()]
         if (spare_m3s := (most_m3s - figures[CAPACITY:, t]).clip(0)).sum() >= left_m3s[t]:
             figures[CAPACITY:, t] += np.diff(np.minimum(spare_m3s.cumsum(), left_m3s[t]), prepend=0.0)
             figures[TURBINE, t] -= left_m3s[t]

@@ -7,10 +7,9 @@ from datetime import date
 from headrace_messages import Message
 from optimiser.kernels import layout
 from optimiser.model.gate_settings import GateSetting, flow_of, gate_settings
-from optimiser.model.lookups import ByLevelAndInflow
-from optimiser.model.rules import EmergencyRelease, Ramp
+from optimiser.model.rules import Ramp
 from optimiser.packing import pack_calendar
-from optimiser.rule_evaluator import RuleEvaluator
+from optimiser.rule_evaluator import RuleEvaluator, schedule_warnings
 from optimiser.series import DAY_S, MCM_PER_M3S_DAY
 from optimiser.simulation.results import FLOOD_TOLERANCE_M, ReservoirRun
 from optimiser.time_axis import TimeAxis
@@ -57,10 +56,7 @@ def gate_warnings(run: ReservoirRun, level_m: float, gates: tuple[GateSetting, .
         yield Message("gates.other_flow", now=set_m3s, mean=bypass_m3s)
         if broken := _broken_rules(run, release_m3s):
             yield Message("gates.steps_break_rule", rules=[Message("reason.rule", rule=name) for name in broken])
-    for rule in reservoir.rules:
-        table = rule.flow_m3s if isinstance(rule, EmergencyRelease) else None
-        if isinstance(table, ByLevelAndInflow) and run.inflow_m3s[0] > table.columns[-1] and level_m >= table.rows[0]:
-            yield Message("gates.past_schedule", rule=rule.name, flow=table.columns[-1])
+    yield from schedule_warnings(reservoir, level_m, run.inflow_m3s[0])
 
 
 def ramp_warnings(run: ReservoirRun, level_m: float, *recent_m3s: float | None) -> Iterator[Message]:
@@ -70,7 +66,7 @@ def ramp_warnings(run: ReservoirRun, level_m: float, *recent_m3s: float | None) 
         return
     end_s = float(run.axis.starts_s[0]) + DAY_S
     hour = RuleEvaluator(reservoir, pack_calendar(reservoir, TimeAxis.between([end_s - 3600, end_s], run.axis.zone)))
-    for flow_m3s in (each for each in recent_m3s if each is not None):
+    for flow_m3s in (each for each in recent_m3s if each is not None and not math.isnan(each)):
         for limit in hour.limits(0, level_m, previous_m3s=flow_m3s):
             if isinstance(limit.rule, Ramp) and limit.rule.per == "hour" and (limit.rule.name, limit.kind) not in said:
                 least_m3s, most_m3s = limit.release_bounds(flow_m3s)

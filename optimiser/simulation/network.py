@@ -44,6 +44,8 @@ def _inputs(
     rivers: Rivers, reservoir: Reservoir, inflow: Floats, policy: Policy, unavailable: frozenset[str], shares: Shares
 ) -> SimulationInputs:
     arrays, calendar = pack(reservoir, rivers.axis, unavailable)
+    if not getattr(policy, "guards_flood_level", True):  # a schedule that is only being tried may pass that level
+        arrays = arrays._replace(flood_mcm=np.inf)
     calendars = _calendars(rivers, reservoir, calendar, policy.looks_ahead, shares)
     return SimulationInputs(
         reservoir, rivers.axis, arrays, calendars, inflow, rivers.starts.get(reservoir.name, InitialState())

@@ -7,10 +7,11 @@ import pytest
 from pytest import approx
 
 from optimiser.floods.planner import flood_signs, plan_flood, try_schedule
-from optimiser.model.lookups import ByLevel, Seasonal
+from optimiser.model.geometry import Geometry
+from optimiser.model.lookups import ByLevel, ByLevelAndInflow, Seasonal, Table
 from optimiser.model.reach import Reach
 from optimiser.model.rules import EmergencyRelease, MaxRelease, MinRelease, Ramp
-from optimiser.model.spillways import WeirSpillway
+from optimiser.model.spillways import ShaftSpillway, TableSpillway, WeirSpillway
 from optimiser.model.system import System
 from tests.optimiser.floods.rivers import CURVE_M, TOP_M, Generated, dam, problem_of, town_limit, wave
 
@@ -130,8 +131,7 @@ def test_one_pool_does_not_overflow_while_the_one_above_has_room():
 def test_a_weir_spills_what_its_level_gives_and_the_gates_lower_the_peak():
     gates_m3s = 150
     problem = one_dam(wave(60, 900, 20), [town_limit(100)], gates_m3s)
-    weir = replace(problem.system.reservoirs["a"], spillway=WeirSpillway(105.5, 40, 2.0))
-    plan = plan_flood(replace(problem, system=System((weir, problem.system.nodes[-1]), problem.system.reaches)))
+    plan = plan_flood(with_dam(problem, spillway=WeirSpillway(105.5, 40, 2.0)))
     pool = plan.reservoirs["a"]
 
     assert column(pool, "spill_m3s").max() == approx(80 * (pool.peak_level_m - 105.5) ** 1.5, rel=0.01)
@@ -169,6 +169,33 @@ def test_a_schedule_of_ones_own_is_run_as_given():
 
     assert (plan.reservoirs["a"].peak_level_m, plan.reservoirs["a"].unmet_rules) == (approx(CURVE_M + 9), ("Fish",))
     assert {"level_passed", "rule_broken"} <= codes(plan)
+
+
+def with_dam(problem, **changes):
+    nodes = (replace(problem.system.reservoirs["a"], **changes), problem.system.nodes[-1])
+    return replace(problem, system=System(nodes, problem.system.reaches))
+
+
+def test_ones_own_schedule_may_pass_a_flood_level_that_is_the_top_of_the_geometry():
+    problem = with_dam(one_dam(block(1000, 0, 10)), geometry=Geometry([90, TOP_M], [0, 72], [3.6, 3.6]))
+    plan = try_schedule(problem, {"a": [250.0] * 60})
+
+    assert plan.reservoirs["a"].peak_level_m == approx(CURVE_M + 7.5) and "level_passed" in codes(plan)
+
+
+@pytest.mark.parametrize("spillway", [ShaftSpillway(105, 4), TableSpillway(Table((105, 106, 112), (0, 100, 120)))])
+def test_a_spillway_that_drowns_does_not_open_the_gates_on_the_town(spillway):
+    # With the gates shut, all 6,000 would fit under 110 m, where neither spillway passes over 120 m3/s.
+    plan = plan_flood(with_dam(one_dam(block(600, 0, 10, hours=24), [town_limit(160)], 400), spillway=spillway))
+
+    assert plan.junctions["town"].peak_flow_m3s <= 160 * 1.003 and plan.reservoirs["a"].peak_level_m < TOP_M
+
+
+def test_an_inflow_beyond_an_emergency_schedules_table_is_named():
+    schedule = EmergencyRelease("Surcharge", ByLevelAndInflow((104, 110), (0, 500), ((0, 100), (0, 500))))
+    within, beyond = (try_schedule(one_dam(block(flow, 0, 4, 6), [schedule]), {"a": [300] * 6}) for flow in (500, 600))
+
+    assert ["at which the schedule" in " ".join(plan.warnings) for plan in (within, beyond)] == [False, True]
 
 
 def test_signs_of_a_flood():
