@@ -96,11 +96,12 @@ def gate_settings(
     within_m3s: tuple[float, float] = (0.0, math.inf),
     outlet_ranges_m3s: Mapping[str, tuple[float, float]] | None = None,
 ) -> tuple[GateSetting, ...]:
-    """Set every gate so that `bypass_m3s` passes the turbines by at this level.
+    """Set every gate so that the outlets pass `bypass_m3s` at this level.
 
     The outlets open in their order, each within its range from `RuleEvaluator.outlet_ranges_m3s`. A gate that moves in
     steps goes to the nearest step that keeps the total `within_m3s`. So the settings' flows may add up to a little more
-    or less than was asked, and to much less where the gates in service cannot pass it.
+    or less than was asked, and to much less where the gates in service cannot pass it. `unavailable` names a gate, or a
+    whole outlet, as `<reservoir>.<gate>`. Every gate gets a setting, also one that is shut or out of service.
     """
     plans = []
     for outlet in reservoir.all_outlets:

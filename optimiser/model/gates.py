@@ -26,7 +26,8 @@ def _head_m(level_m: ArrayLike, over_m: float) -> Floats:
 class LiftGate:
     """A radial or sluice gate: Q = C W B sqrt(2 g H), with opening B and head H over the sill.
 
-    It never passes more than the open weir, Q = Cw W H^1.5, which it becomes as it leaves the water.
+    It never passes more than the open weir, Q = Cw W H^1.5, which it becomes as it leaves the water. HEC-RAS blends
+    the same two equations where H/B is 1 to 1.25. The lesser is used here, so that flow never falls as a gate opens.
     """
 
     sill_m: float

@@ -212,3 +212,8 @@ class RunOfRiver:
     @property
     def name(self) -> str:
         return self.plant.name
+
+    def irrigated_m3s(self, days: Days, river_m3s: Floats) -> Floats:
+        """What irrigation takes from these flows at the intake, which have `days` on their last axis."""
+        spare_m3s = np.maximum(river_m3s - self.environmental_flow_m3s.on(days), 0.0)
+        return np.minimum(self.irrigation_m3s.on(days), spare_m3s)

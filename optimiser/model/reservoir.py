@@ -182,7 +182,10 @@ class Reservoir:
 
     @property
     def highest_level_m(self) -> float:
-        """The top of the room for floods: `max_flood_level_m` if the pool can get there, or else where it spills."""
+        """The top of the room for floods: `max_flood_level_m` if the pool can get there, or else where it spills.
+
+        Plans use this, since `spill_level_m` is far above the geometry where the dam `is_gated`.
+        """
         if self.max_flood_level_m is not None and self.has_flood_limit:
             return self.max_flood_level_m
         return self.spill_level_m

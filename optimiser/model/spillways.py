@@ -13,7 +13,10 @@ from optimiser.series import Floats
 
 @dataclass(frozen=True)
 class ShaftSpillway:
-    """Q = 0.515 (1 - 0.2 H/D) sqrt(2g) pi D H^1.5 up to H/D = 0.5. Above that it drowns, and Q grows as sqrt(H)."""
+    """Q = 0.515 (1 - 0.2 H/D) sqrt(2g) pi D H^1.5 up to H/D = 0.5. Above that it drowns, and Q grows as sqrt(H).
+
+    The free-flow formula is that of the Rwegura thesis.
+    """
 
     crest_m: float
     diameter_m: float

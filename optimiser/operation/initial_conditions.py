@@ -1,6 +1,6 @@
 """The river system as it stands now, which advice and outlooks both start from."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -90,6 +90,17 @@ class InitialConditions:
                 yield Message("points.outflow_unknown", names=unknown, node=node)
 
 
+def name_warnings(system: System, unavailable: Iterable[str], forecasts: Iterable[str] = ()) -> Iterator[Message]:
+    """Say which of these names the system does not have, since a slip would leave a unit in use or a flood unseen."""
+    known = {unit.name for plant in system.plants.values() for unit in plant.units}
+    for name, reservoir in system.reservoirs.items():
+        known |= {f"{name}.{gate}" for outlet in reservoir.all_outlets for gate in (outlet.name, *outlet.gate_names)}
+    if unknown := sorted(set(unavailable) - known):
+        yield Message("advice.unknown_unavailable", names=unknown)
+    if unknown := sorted(set(forecasts) - {node.name for node in system.nodes}):
+        yield Message("advice.unknown_forecast", names=unknown)
+
+
 def initial_conditions(system: System, day: date, states: Mapping[str, ReservoirState]) -> InitialConditions:
     """Derive the starting state and today's inflows, for the rivers of these reservoirs only.
 
@@ -129,6 +140,10 @@ def initial_conditions(system: System, day: date, states: Mapping[str, Reservoir
         own, total = state.inflow_m3s, state.total_inflow_m3s
         if not np.isfinite([flow for flow in (own, total) if flow is not None]).all():
             raise InputError(f"the inflow of {name} must be a number")
+        if not np.isfinite(state.past_outflow_m3s).all():
+            raise InputError(
+                f"the past outflow of {name} must be a number on each day. Give the days after its last gap."
+            )
         if total is not None and np.isfinite(brought := brought_m3s(name)):
             own, total = total - brought, None
         if own is not None:

@@ -14,7 +14,7 @@ from optimiser.frames import date_index, frame
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.system import System
 from optimiser.operation.ensemble import conditioned, trace_days
-from optimiser.operation.initial_conditions import ReservoirState, initial_conditions
+from optimiser.operation.initial_conditions import ReservoirState, initial_conditions, name_warnings
 from optimiser.record_input import RecordLike, daily_record
 from optimiser.rule_evaluator import index_warnings
 from optimiser.series import DailySeries, Floats, Ints
@@ -229,5 +229,7 @@ def look_ahead(
         for each, result in run.reservoirs.items():
             made = _summary(result, curves[each], day_fraction, (what_if or {}).get(each), len(years))
             assumed = (it for it in now.point_warnings(each, from_record=True) if it.figures["node"] not in ensembles)
-            outlooks[each] = replace(made, warnings=(*made.warnings, *assumed))
+            outlooks[each] = replace(
+                made, warnings=(*made.warnings, *assumed, *name_warnings(system, unavailable, given))
+            )
     return outlooks

@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
 from headrace_messages import Message
 from optimiser.errors import InputError
 from optimiser.model.rules import DownstreamMinimum, PointRule
@@ -12,6 +14,8 @@ from optimiser.model.system import System
 from optimiser.rule_evaluator import Limit
 from optimiser.series import days_from
 from optimiser.simulation.results import ReservoirRun
+
+_SAME_FLOW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -101,18 +105,40 @@ def point_advice(
     own_m3s: Mapping[str, float],
     runs: Mapping[str, ReservoirRun],
 ) -> tuple[PointAdvice, ...]:
-    """Describe the points of the rules that apply to a reservoir today."""
-    found = []
+    """Describe the points of the rules that apply to a reservoir today.
+
+    Irrigation on the way is taken off the flow for a minimum. It may stop in a flood, so a limit does not count on it.
+    """
+    days, found = days_from(day, 1), []
+
+    def arriving_m3s(at: str, released: bool, irrigates: bool) -> float:
+        flow_m3s = own_m3s.get(at, 0.0)
+        for source in (reach.source for reach in system.reaches_into(at)):
+            if source in runs:
+                flow_m3s += released * float(runs[source].release_m3s[0] + runs[source].spill_m3s[0])
+                continue
+            flow_m3s += (passing_m3s := arriving_m3s(source, released, irrigates))
+            if irrigates and source in system.run_of_river:
+                flow_m3s -= float(system.run_of_river[source].irrigated_m3s(days, np.array([passing_m3s]))[0])
+        return flow_m3s
+
     for rule in (limit.rule for limit in limits if isinstance(limit.rule, PointRule)):
         nodes = [rule.at, *nodes_above(system, rule.at, runs)]
-        released = [float(runs[each].release_m3s[0] + runs[each].spill_m3s[0]) for each in nodes[1:] if each in runs]
-        other_m3s = sum(own_m3s.get(each, 0.0) for each in nodes if each == rule.at or each not in runs)
         measured = any(each in readings for each in nodes) and not unread_nodes(system, rule.at, readings, runs)
-        limit_m3s, is_minimum = float(rule.flow_m3s.on(days_from(day, 1))[0]), isinstance(rule, DownstreamMinimum)
-        found.append(
-            PointAdvice(rule.at, rule.name, is_minimum, limit_m3s, other_m3s + sum(released), other_m3s, measured)
-        )
+        limit_m3s, is_minimum = float(rule.flow_m3s.on(days)[0]), isinstance(rule, DownstreamMinimum)
+        flow_m3s, other_m3s = (arriving_m3s(rule.at, released, is_minimum) for released in (True, False))
+        found.append(PointAdvice(rule.at, rule.name, is_minimum, limit_m3s, flow_m3s, other_m3s, measured))
     return tuple(found)
+
+
+def unmet_on_arrival(run: ReservoirRun, points: Iterable[PointAdvice]) -> set[str]:
+    """Name the downstream rules that the first step's outflow breaks when it arrives, which may be after the run."""
+    broken = {
+        point.rule
+        for point in points
+        if (point.limit_m3s - point.flow_m3s) * (1 if point.is_minimum else -1) > _SAME_FLOW * point.limit_m3s + 1e-6
+    }
+    return broken & run.passed_rules(0)
 
 
 def over_limit_warnings(points: Iterable[PointAdvice]) -> Iterator[Message]:

@@ -15,11 +15,11 @@ from optimiser.frames import date_index, frame, outlet_columns
 from optimiser.kernels import layout
 from optimiser.model.gate_settings import GateSetting, gate_settings
 from optimiser.model.reservoir import Reservoir
-from optimiser.model.rules import DownstreamLimit, Ramp
+from optimiser.model.rules import DownstreamLimit, DownstreamMinimum, MaxRelease, MinRelease, Ramp
 from optimiser.model.system import System
 from optimiser.operation.gate_advice import advised_gates, gate_warnings, ramp_warnings
-from optimiser.operation.initial_conditions import InitialConditions, ReservoirState, initial_conditions
-from optimiser.operation.points import PointAdvice, nodes_above, over_limit_warnings, point_advice
+from optimiser.operation.initial_conditions import InitialConditions, ReservoirState, initial_conditions, name_warnings
+from optimiser.operation.points import PointAdvice, nodes_above, over_limit_warnings, point_advice, unmet_on_arrival
 from optimiser.operation.reasons import ON_CURVE_M, Cause, release_reason
 from optimiser.operation.running import STEPS, Day, Running, UnitAdvice
 from optimiser.operation.steadying import release_range_m3s, steady_target_m3s
@@ -186,8 +186,10 @@ def _cause(running: Running, on_curve: bool, follows_curve: bool) -> Cause:
     if running.is_cut or (running.is_drowned and run.bound_by[0] == layout.OUTLETS):
         return "run" if running.is_cut else "drowned"
     code = int(run.bound_by[0])
-    if code >= 0:
-        return "least" if run.release_m3s[0] > run.wished_m3s[0] else "most"
+    if code >= 0:  # a maximum may have cut a later minimum short, and so hold the release above the target
+        rule = run.reservoir.rules[code]
+        is_least = isinstance(rule, MinRelease | DownstreamMinimum) or run.release_m3s[0] > run.wished_m3s[0]
+        return "least" if is_least and not isinstance(rule, MaxRelease | DownstreamLimit) else "most"
     if code in (layout.OUTLETS, layout.MINIMUM_POOL):
         return "outlets" if code == layout.OUTLETS else "minimum"
     if code == layout.FLOOD_LEVEL:
@@ -221,7 +223,7 @@ def _warnings(run: ReservoirRun, state: ReservoirState, source: str) -> Iterator
     if reservoir.inflow and abs(state.inflow_m3s or 0.0) > _UNHEARD_OF * reservoir.inflow.values.max() > 0:
         yield Message("advice.inflow_implausible", times=_UNHEARD_OF)
     yield from _level_warnings(reservoir, state.level_m, float(run.level_m[0]))
-    if state.previous_release_m3s is None and any(isinstance(rule, Ramp) for rule in reservoir.rules):
+    if math.isnan(run.previous_m3s) and any(isinstance(rule, Ramp) for rule in reservoir.rules):
         yield Message("advice.previous_release_unknown")
 
 
@@ -280,7 +282,9 @@ def recommend(
         limits = run.limits(0)
         policy = "guide" if isinstance(followed[name], GuideCurve) else "stochastic"
         (bound_by,) = run.bound_by_names("guide curve" if policy == "guide" else "stochastic policy")
-        unmet = tuple(rule.name for place, rule in enumerate(reservoir.rules) if run.unmet(place)[0])
+        points = point_advice(now.system, name, day, limits, now.readings, now.usual_m3s | now.known_m3s, runs)
+        later = unmet_on_arrival(run, points)
+        unmet = tuple(it.name for place, it in enumerate(reservoir.rules) if run.unmet(place)[0] or it.name in later)
         cause = _cause(runnings[name], abs(state.level_m - guide_m) < ON_CURVE_M, policy == "guide")
         spill = float(run.spill_m3s[0])
         reason = release_reason(
@@ -297,10 +301,10 @@ def recommend(
         if unsteadied[name].bypass_m3s[0] > 0 and not run.bypass_m3s[0]:
             warnings += (Message("advice.gates_held"),)
         gates = advised_gates(run, state.level_m, day, unavailable)
-        points = point_advice(now.system, name, day, limits, now.readings, now.usual_m3s | now.known_m3s, runs)
         warnings = (*gate_warnings(run, state.level_m, gates), *over_limit_warnings(points), *warnings)
         warnings += (*ramp_warnings(run, state.level_m, state.standing_release_m3s, state.previous_release_m3s),)
         warnings += (*now.transit_warnings(name), *now.point_warnings(name), *index_warnings(reservoir, run.days))
+        warnings += (*name_warnings(system, unavailable),)
         all_units = reservoir.plant.units if reservoir.plant else ()
         ready = {unit.name for unit in reservoir.plant.available(day, unavailable)} if reservoir.plant else set()
         advice[name] = Recommendation(

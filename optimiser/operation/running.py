@@ -18,7 +18,7 @@ from optimiser.kernels.physics import advance
 from optimiser.kernels.rules import Operation
 from optimiser.model.outlets import TURBINES
 from optimiser.model.plant import Plant, Unit
-from optimiser.model.rules import Ramp
+from optimiser.model.rules import DownstreamLimit, PointRule, Ramp
 from optimiser.operation.reasons import ON_CURVE_M
 from optimiser.packing import pack_basin
 from optimiser.power.loading import best_loading, peak_flows_m3s, plant_capacity_m3s, plant_head_m, unit_powers_mw
@@ -81,7 +81,10 @@ class Day:
 
     @cached_property
     def _unmet(self) -> set[str]:
-        return {rule.name for place, rule in enumerate(self.done.reservoir.rules) if self.done.unmet(place)[0]}
+        """The rules that the day's outflow cannot keep. Earlier water over a downstream limit does not lift it."""
+        done = self.done
+        unmet = [rule for place, rule in enumerate(done.reservoir.rules) if done.unmet(place)[0]]
+        return {rule.name for rule in unmet if not isinstance(rule, PointRule) or rule.name in done.passed_rules(0)}
 
     @cached_property
     def _net_m3s(self) -> Floats:
@@ -149,8 +152,8 @@ class Day:
     ) -> tuple[tuple[UnitAdvice, ...], float]:
         """Choose the units and their hours.
 
-        They are to pass the water, then all day if `steady`, then for their minimum up times,
-        then for the most energy.
+        The aims, in order: pass all the water, run all day if `steady`, keep the units' minimum up times, and make
+        the most energy.
         """
         done, units = self.done, self._units
         level_m = float(done.reservoir.geometry.level_at(0.5 * (done.start_mcm + done.storage_mcm[0])))
@@ -197,7 +200,8 @@ class Day:
             return (), 0.0, bypass_m3s
         least_m3s, release_m3s = self._range_m3s(done.start_mcm)[0], turbine_m3s + bypass_m3s
         hourly = any(isinstance(rule, Ramp) and rule.per == "hour" for rule in done.reservoir.rules)
-        units, hours = self._best_run(plant, turbine_m3s, bypass_m3s, least_m3s > bypass_m3s or hourly)
+        flooded = any(isinstance(rule, DownstreamLimit) and rule.name in self._unmet for rule in done.reservoir.rules)
+        units, hours = self._best_run(plant, turbine_m3s, bypass_m3s, least_m3s > bypass_m3s or hourly or flooded)
         lowest_m = float(done.reservoir.geometry.level_at(min(done.start_mcm, done.storage_mcm[0])))
         outlets_m3s = sum(done.evaluator.outlet_capacities_m3s(0, lowest_m, float(done.inflow_m3s[0])).values())
         if hours < 24 - 1e-6 and bypass_m3s < least_m3s <= min(outlets_m3s, release_m3s + _NONE_M3S):

@@ -72,7 +72,7 @@ def river_output(
         raise InputError(f"the flow at {river.name} is not known for every day, so neither is its output.")
     plant, level_m = river.plant, river.headwater_m
     spare = np.maximum(flow_m3s - river.environmental_flow_m3s.on(days), 0.0)
-    irrigation = np.minimum(river.irrigation_m3s.on(days), spare)
+    irrigation = river.irrigated_m3s(days, flow_m3s)
     turbine, power = np.zeros(spare.shape), np.zeros(spare.shape)
     unit_sets, set_of_day = plant.unit_sets(days, unavailable)
     for index, units in enumerate(unit_sets):

@@ -10,6 +10,7 @@ import numpy as np
 from headrace_messages import Message
 from optimiser.frames import frame, outlet_columns, step_index
 from optimiser.kernels import layout, run
+from optimiser.kernels.rules import Operation
 from optimiser.model.plant import Demand
 from optimiser.model.reservoir import Reservoir
 from optimiser.power.tailwater import tailwater_warnings
@@ -155,6 +156,15 @@ class ReservoirRun:
         level_m = float(self.reservoir.geometry.level_at(self.storage_mcm[t - 1] if t else self.start_mcm))
         previous_m3s = float(self.release_m3s[t - 1]) if t else self.previous_m3s
         return self.evaluator.limits(t, level_m, float(self.inflow_m3s[t]), previous_m3s)
+
+    def passed_rules(self, t: int) -> set[str]:
+        """For one trace, name the limits on flow that this step's own outflow passes.
+
+        For a downstream rule this differs from `unmet`, which judges the water that arrives at the point in the step.
+        """
+        previous_m3s = float(self.release_m3s[t - 1]) if t else self.previous_m3s
+        done = Operation(float(self.release_m3s[t]), float(self.spill_m3s[t]), previous_m3s, np.nan, np.nan, np.nan)
+        return {limit.rule.name for limit in self.limits(t) if limit.is_on_flow and limit.is_passed(done)}
 
     @cached_property
     def evaluator(self) -> RuleEvaluator:

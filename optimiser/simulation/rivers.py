@@ -81,6 +81,8 @@ class Rivers:
         for each in sorted(shut):  # their own earlier releases were held to the same room
             if self.system.first_below(each, {*shut, rule.at}) == rule.at:
                 others -= self.earlier_m3s(each, rule.at)
+        if sign < 0:
+            others -= self._irrigation_m3s(name, rule, others)
         first, last = np.flatnonzero(response >= min(_FELT_SHARE * axis.step_days, response.max()))[[0, -1]]
         limit = rule.flow_m3s.on(axis.dates_beyond(last))
         limit[: len(axis)] = axis.mean_of(rule.flow_m3s.on(axis.days))
@@ -88,6 +90,23 @@ class Rivers:
             return sign * _running_minimum(sign * limit[first:], last - first + 1) - others
         spare = limit - np.pad(others, ((0, 0), (0, last)), mode="edge")
         return sign * _running_minimum(sign * spare[:, first:], last - first + 1)
+
+    def _irrigation_m3s(self, name: str, rule: PointRule, others_m3s: Floats) -> Floats:
+        """Find what irrigation takes above a downstream minimum, at the plants that are not run yet, if it is kept.
+
+        A plant on the reservoir's own way takes it all, unless its environmental flow is enough for the minimum.
+        """
+        system, days, taken = self.system, self.axis.dates, np.zeros(self.shape)
+        for at, plant in reversed(system.run_of_river.items()):
+            if any(plant.irrigation_m3s.values) and system.drains_into(at, rule.at):
+                river_m3s = self.inflow(at, {name})
+                if system.drains_into(name, at):
+                    river_m3s -= self.earlier_m3s(name, at)
+                    needed_m3s = rule.flow_m3s.on(days) - (others_m3s - river_m3s) + taken
+                    taken += plant.irrigation_m3s.on(days) * (needed_m3s > plant.environmental_flow_m3s.on(days))
+                elif at not in self.outflow_m3s:
+                    taken += plant.irrigated_m3s(days, river_m3s)
+        return taken
 
 
 def _running_minimum(values: Floats, width: int) -> Floats:
