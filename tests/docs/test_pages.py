@@ -48,7 +48,7 @@ def test_the_library_example(capsys):
     energy, reason = capsys.readouterr().out.splitlines()
     # The river's mean of 12.09 m3/s, under between 90 and 118 m of head.
     assert 90 < int(energy.split()[0].replace(",", "")) / (9.81e-3 * 0.88 * 12.09 * 8766) < 118
-    assert reason.startswith("The level is")
+    assert blocks("docs/library.md", "text") == [f"{energy}\n{reason}\n"]
 
 
 def test_the_library_example_with_pandas():
