@@ -118,3 +118,42 @@ def test_a_false_first_reading_is_not_held_against_the_rest():
     assert not estimator.steps
     assert estimator.estimate().inflow_m3s == pytest.approx(9, abs=0.7)
     assert estimator.estimate().level_m == pytest.approx(levels(9)[-1], abs=0.01)
+
+
+def test_a_fall_while_the_release_is_not_measured_is_not_taken_off_the_inflow():
+    unmetered = HOURS > 60
+
+    found = estimate(levels(9, np.where(unmetered, 50, RUNNING)), np.where(unmetered, np.nan, RUNNING))
+
+    assert (found.inflow_m3s, found.outflow_m3s) == (pytest.approx(9, rel=0.05), None)
+
+
+def test_another_gauge_that_reads_higher_brings_no_water():
+    estimator = follow(levels(9))
+
+    estimator.advance(3600 * 72, DAY, 9, math.nan, math.nan, 0.0)
+    estimator.read(levels(9)[-1] + 2, "other gauge")
+
+    found = estimator.estimate()
+    assert (found.inflow_m3s, found.level_m) == (pytest.approx(9, rel=0.05), pytest.approx(levels(9)[-1] + 2, abs=0.01))
+
+
+def test_the_range_at_a_full_pool_with_no_rating_reaches_the_records_greatest_flow():
+    found = estimate(np.full(HOURS.size, 110.0), 0 * RUNNING + 20, tank([*YEAR, 200]))
+
+    assert (found.inflow_m3s, found.inflow_high_m3s) == pytest.approx((20, 200), rel=0.01)
+
+
+def test_an_inflow_is_no_longer_known_after_four_days_with_no_reading():
+    estimator = follow(levels(9))
+    assert estimator.estimate().known
+
+    estimator.advance(3600 * (72 + 96), DAY, 9, math.nan, math.nan, 0.0)
+
+    assert not estimator.estimate().known
+
+
+def test_a_flow_from_upstream_that_becomes_known_is_not_counted_twice():
+    found = estimate(levels(9), upstream_m3s=np.where(HOURS > 71, 5.0, np.nan))
+
+    assert (found.inflow_m3s, found.upstream_m3s) == (pytest.approx(9, rel=0.05), 5)

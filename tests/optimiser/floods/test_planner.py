@@ -9,6 +9,7 @@ from pytest import approx
 from optimiser.floods.planner import flood_signs, plan_flood, try_schedule
 from optimiser.model.geometry import Geometry
 from optimiser.model.lookups import ByLevel, ByLevelAndInflow, Seasonal, Table
+from optimiser.model.outlets import Outlet
 from optimiser.model.reach import Reach
 from optimiser.model.rules import EmergencyRelease, MaxRelease, MinRelease, Ramp
 from optimiser.model.spillways import ShaftSpillway, TableSpillway, WeirSpillway
@@ -68,6 +69,7 @@ def test_the_release_makes_way_for_the_towns_own_flood_by_its_travel_time():
 
     assert column(plan.reservoirs["a"], "outflow_m3s")[16:22] == approx(20, abs=0.01)
     assert plan.junctions["town"].peak_flow_m3s <= 300
+    assert plan.junctions["town"].hours_left == 20  # if the first release were held, until the town's own flood
 
 
 def test_no_water_is_dumped_in_the_last_hours_whose_flood_would_come_after_the_plan():
@@ -196,6 +198,20 @@ def test_an_inflow_beyond_an_emergency_schedules_table_is_named():
     within, beyond = (try_schedule(one_dam(block(flow, 0, 4, 6), [schedule]), {"a": [300] * 6}) for flow in (500, 600))
 
     assert ["at which the schedule" in " ".join(plan.warnings) for plan in (within, beyond)] == [False, True]
+
+
+def test_a_gate_that_is_out_of_service_does_not_help_to_hold_the_pool():
+    problem = one_dam(block(1000, 0, 10, hours=12), unavailable=frozenset({"a.gates_2"}))
+    plan = plan_flood(with_dam(problem, outlets=(Outlet("gates", Table.constant(400), count=2),)))
+
+    assert (plan.reservoirs["a"].peak_outflow_m3s, plan.reservoirs["a"].peak_level_m) == approx((200, CURVE_M + 8))
+
+
+def test_the_lower_of_two_limits_at_one_point_is_kept():
+    limits = [town_limit(300), replace(town_limit(500), name="Bridge")]
+    town = plan_flood(one_dam(block(800, 0, 10, hours=12), limits)).junctions["town"]
+
+    assert (town.limit_m3s, town.peak_flow_m3s) == approx((300, 300), abs=0.1)
 
 
 def test_signs_of_a_flood():
