@@ -86,8 +86,9 @@ def _moves_of(
     for t, tight in enumerate(_is_tight(problem, name, whole).tolist() if reservoir.all_outlets else ()):
         start_m, mean_m, planned_m = level_at([starts_mcm[t] + extra_mcm, means_mcm[t] + extra_mcm, means_mcm[t]])
         release_m3s, turbine_m3s = float(run.release_m3s[t]), float(run.turbine_m3s[t])
-        more_spill_m3s = float(reservoir.spill_m3s(mean_m) - reservoir.spill_m3s(planned_m))
-        extra_mcm += (inflow_m3s[t] - run.inflow_m3s[t] - more_spill_m3s) * step_mcm
+        more_spill_mcm = float(reservoir.spill_m3s(mean_m) - reservoir.spill_m3s(planned_m)) * step_mcm
+        extra_mcm -= min(more_spill_mcm, extra_mcm, key=abs)  # a small pond spills it all within the step, and no more
+        extra_mcm += (inflow_m3s[t] - run.inflow_m3s[t]) * step_mcm
         near_m3s = _TIGHT_DRIFT * release_m3s
         needed_m3s = float(release_m3s + (extra_mcm - room_mcm[t]) / step_mcm) - turbine_m3s
         least_m3s = max(float(run.least_m3s[t]) - turbine_m3s, needed_m3s)

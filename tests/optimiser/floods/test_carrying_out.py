@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from pytest import approx
 
-from optimiser.floods.planner import plan_flood
+from optimiser.floods.planner import plan_flood, try_schedule
 from optimiser.model.lookups import Seasonal, Table
 from optimiser.model.plant import Plant, Unit
 from optimiser.model.reach import Reach
 from optimiser.model.rules import MaxRelease, MinRelease, Ramp
+from optimiser.model.spillways import WeirSpillway
 from optimiser.model.system import System
 from tests.optimiser.floods.rivers import CURVE_M, TOP_M, dam, problem_of, town_limit, wave
 from tests.optimiser.floods.test_planner import block, codes, column, one_dam
@@ -113,3 +114,12 @@ def test_a_surge_that_the_river_must_flatten_is_released_only_if_needed_and_then
 
     assert planned(1500).reservoirs["a"].peak_outflow_m3s <= 300.01  # 4,800 of the 6,000 are then stored
     assert "surge" in codes(planned(1900))
+
+
+def test_a_small_pond_that_spills_gets_no_move_that_the_plan_does_not_ask_for():
+    # The weir drains a rise of this pond in minutes. Each move may be 3% off, and those errors must not grow.
+    pond = dam("pond", 0.05, 200, spillway=WeirSpillway(CURVE_M + 1, 60), max_flood_level_m=CURVE_M + 2.8)
+    problem = problem_of([pond], {"pond": ("town", 0)}, {"pond": wave(48, 300, 12, 150)[None]}, CURVE_M + 2)
+    release_m3s = 100 + 0.01 * np.arange(48)
+    plan = try_schedule(problem, {"pond": release_m3s})
+    assert [move.bypass_m3s for move in plan.reservoirs["pond"].moves] == [approx(100)]
