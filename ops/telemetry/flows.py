@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from functools import cache, reduce
 
@@ -15,15 +16,18 @@ from ops.telemetry.gates import gate_flows_m3s, gates_out, outlets_flow_m3s, pos
 from ops.telemetry.history import STEP_S, History
 from ops.telemetry.state import GAUGES, PlantState
 from ops.telemetry.trust import MASKED, Cause
+from optimiser.kernels.layout import ReservoirArrays
 from optimiser.model.plant import Plant
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.system import System
-from optimiser.power.inverse import unit_flows_m3s
+from optimiser.packing import pack
+from optimiser.power.inverse import best_turbine_m3s, unit_flows_m3s
 from optimiser.series import DAY_S, Floats
+from optimiser.simulation.objective import PLAIN_YEAR
 
 
 class Flows:
-    """A unit with no trusted flow meter passes what its power needs.
+    """A unit with no trusted flow meter passes what its power needs. Without those, the plant's power gives the flow.
 
     Where the units or the outlets have no signal, the total outflow gives the release. Without that either, outlets
     are taken to be shut.
@@ -31,6 +35,7 @@ class Flows:
 
     def __init__(self, site: Site, state: PlantState, history: History) -> None:
         self._system, self._ratings, self._state, self._history = site.system, site.ratings, state, history
+        self._packed: dict[str, ReservoirArrays] = {}
 
     def unavailable(self, plant: str) -> frozenset[str]:
         """A unit whose availability nothing reports is available."""
@@ -85,6 +90,7 @@ class Flows:
         """Return every signal that a reservoir's water balance can use."""
         plant = self._system.reservoirs[name].plant
         units = [f"{unit.name}.{kind}" for unit in (plant.units if plant else ()) for kind in ("flow", "power")]
+        units += [f"{plant.name}.power"] if plant else []
         gates = position_signals(self._system.reservoirs[name])
         return [*(f"{name}.{kind}" for kind in (*GAUGES, "bypass", "outflow", "inflow", "stage")), *units, *gates]
 
@@ -155,7 +161,19 @@ class Flows:
         if reservoir.plant is None:
             return bypass_m3s
         sensed = any(map(has_sensor, [f"{reservoir.name}.bypass", *position_signals(reservoir)]))
-        return turbine_m3s(reservoir, reservoir.plant, read) + (bypass_m3s if sensed else np.nan_to_num(bypass_m3s))
+        turbines_m3s = self._turbines_m3s(reservoir, reservoir.plant, read)
+        return turbines_m3s + (bypass_m3s if sensed else np.nan_to_num(bypass_m3s))
+
+    def _turbines_m3s(self, reservoir: Reservoir, plant: Plant, read: Callable[[str], Floats]) -> Floats:
+        """Where only the whole plant's power is known, its units are taken to share that at their best."""
+        name, flow_m3s = reservoir.name, turbine_m3s(reservoir, plant, read)
+        if not (unknown := np.isnan(flow_m3s)).any() or not self._state.is_read(f"{plant.name}.power"):
+            return flow_m3s
+        if name not in self._packed:
+            self._packed[name] = pack(replace(reservoir, plant=replace(plant, running_hours=24)), PLAIN_YEAR)[0]
+        given = read(f"{name}.level"), 24 * read(f"{plant.name}.power"), bypass_and_spill_m3s(reservoir, read)
+        flow_m3s[unknown] = best_turbine_m3s(self._packed[name], *(each[unknown] for each in given))
+        return flow_m3s
 
 
 def bypass_and_spill_m3s(reservoir: Reservoir, read: Callable[[str], Floats]) -> Floats:

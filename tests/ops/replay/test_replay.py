@@ -64,6 +64,13 @@ def test_the_advice_at_each_time_is_that_worked_out_by_hand(replay):
     assert (summary["reservoirs"]["tank"]["advised"], summary["warnings"]) == (9, [])
 
 
+def test_the_whole_plants_power_gives_the_water_balance(replay):
+    # 6 m3/s under 100 m make 9.81e-3 x 0.9 x 6 x 100 = 5.297 MW. The month's mean inflow is 3 m3/s.
+    rows, _ = replay(table(*["110,5.297"] * 13, header="time,tank.level (m),hall.power (MW)"), "--every", "12h")
+
+    assert float(rows[-1]["inflow_m3s"]) == pytest.approx(6, abs=0.1)
+
+
 def test_it_needs_no_port_secret_or_disk_space_and_leaves_nothing(replay, tmp_path, monkeypatch):
     more = """
     [influxdb]
