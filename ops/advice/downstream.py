@@ -39,10 +39,10 @@ class DownstreamGauges:
 
     def _readings(self, node: str) -> list[Reading]:
         signals = (f"{node}.{kind}" for kind in ("total_flow", "inflow", "stage"))
-        return [self._state.reading(it) for it in signals if it in self._state.signals and self._state.is_read(it)]
+        return self._state.alternatives(it for it in signals if it in self._state.signals and self._state.is_read(it))
 
     def _best(self, node: str) -> tuple[Reading, float] | None:
-        """Choose the first sensor that is fit for use, unless a reading was entered by hand: then the latest."""
+        """Choose the first sensor that is fit for use, unless a reading was just entered by hand: then the latest."""
         usable = [each for each in self._readings(node) if each.usable is not None]
         if by_hand := [each for each in usable if each.manual]:
             usable = [min(by_hand, key=lambda each: each.age_s or 0.0)]

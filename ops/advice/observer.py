@@ -19,7 +19,7 @@ from ops.telemetry.levels import Level, Levels
 from ops.telemetry.record import DailyRecord
 from ops.telemetry.state import PlantState
 from ops.telemetry.still import StillSignals
-from ops.telemetry.trust import LEFT_OUT, Cause, Trust
+from ops.telemetry.trust import LEFT_OUT, MAY_BE_STUCK, Cause, Trust
 from optimiser.estimation.estimator import SPREAD, Estimate
 from optimiser.operation.recommendation import MONTHLY_MEAN, WATER_BALANCE, ReservoirState
 from optimiser.operation.steadying import set_up_matters
@@ -139,7 +139,9 @@ class Observer:
         for each in standing.values():
             if each.cause in LEFT_OUT:
                 yield Message("advice.signal_left_out", why=each.reason)
-            elif each.cause in (Cause.STEP, Cause.UNIT_UNSURE):
+            elif each.cause in (Cause.STEP, Cause.UNIT_UNSURE) or (
+                each.cause in MAY_BE_STUCK and not (level.reading.manual or self._state.is_frozen(each.subject))
+            ):
                 yield Message("advice.signal_in_doubt", why=each.reason)
         if level.leap:
             yield Message("advice.gauge_leapt", signal=level.reading.signal, size_m=level.leap.size_m)
@@ -152,8 +154,8 @@ class Observer:
         """Take the inflow from its meter, else from its stage, else from the water balance."""
         rating, estimate = self._site.ratings.get(name), self._estimates.latest(name).estimate
         routed_m3s = estimate.upstream_m3s if estimate else None
-        for signal in f"{name}.inflow", *([f"{name}.stage"] if rating else []):
-            reading = self._state.reading(signal)
+        for reading in self._state.alternatives([f"{name}.inflow", *([f"{name}.stage"] if rating else [])]):
+            signal = reading.signal
             if (value := reading.usable) is not None:
                 noisy = not reading.manual and self._still.noise(signal) > 0
                 flow_m3s, source = self._without_outliers(signal, value) if noisy else value, "measured"

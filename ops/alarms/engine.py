@@ -11,6 +11,7 @@ from ops.alarms import lifecycle
 from ops.alarms.alarm import Alarm, Change, Event, Explained, Key, Kind, State
 from ops.alarms.conditions import verdicts
 from ops.alarms.conditions.data import unwritable
+from ops.alarms.conditions.sensors import is_trusted_again
 from ops.alarms.consequences import without_consequences
 from ops.alarms.log import AlarmLog
 from ops.alarms.messages import described, ended
@@ -80,7 +81,8 @@ class AlarmEngine:
             own = unwritable("journal", self._journal_error)
             found[own.key] = own
             left_out = 0 if snapshot.complete else None  # no longer part of the site, or not seen this time
-            found |= {key: Verdict(key, left_out, wording=UNWATCHED) for key in self._open if key not in found}
+            for key in (key for key in self._open if key not in found):
+                found[key] = Verdict(key, left_out, wording="" if is_trusted_again(key, snapshot) else UNWATCHED)
             seen = snapshot.complete and snapshot.measured
             self._within_limits = seen and all(verdict.step == 0 for verdict in found.values())
             found = without_consequences(found, self._open)

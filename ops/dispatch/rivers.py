@@ -27,10 +27,9 @@ def river_flow_m3s(
     Output shows only the least that the river can be while the plant is full, or held back as the plan asked. The
     last estimate then stands, if it is more.
     """
-    if (flow_m3s := state.value(f"{river.name}.inflow")) is not None:
-        return flow_m3s
-    if rating and (stage_m := state.value(f"{river.name}.stage")) is not None:
-        return rating(stage_m)[0]
+    for reading in state.alternatives([f"{river.name}.inflow", *([f"{river.name}.stage"] if rating else [])]):
+        if (value := reading.usable) is not None:
+            return rating(value)[0] if rating and reading.signal.endswith(".stage") else value
     powers = [state.value(f"{unit.name}.power") for unit in river.plant.units if unit.name not in unavailable]
     if not powers or None in powers:
         return None

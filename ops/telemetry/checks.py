@@ -12,7 +12,7 @@ from ops.telemetry.flows import Flows
 from ops.telemetry.levels import Levels
 from ops.telemetry.state import PlantState
 from ops.telemetry.still import StillSignals
-from ops.telemetry.trust import BY_PEOPLE, Cause, Finding, Trust
+from ops.telemetry.trust import BY_PEOPLE, MAY_BE_STUCK, Cause, Finding, Trust
 from optimiser.estimation.gauge import LEAST_LEAP_M, Leap, largest_wind_move_m
 from optimiser.estimation.meters import UnitMeterCheck, outvoted
 from optimiser.model.plant import Plant, RunOfRiver
@@ -23,6 +23,7 @@ LASTS = timedelta(minutes=5)
 """A disagreement must last this long, since meters lag each other while a unit starts."""
 _LEAPT = timedelta(hours=2)
 _STEP_STANDS, _GATES_STAND = timedelta(days=3), timedelta(days=2)
+_LONG_OVERDUE, _SAME_FLOW = 2.0, 0.1
 DRY, FLOWING = 0.01, 0.2  # of the mean inflow
 _UNIT_CAUSES = frozenset({Cause.UNIT_FLOW, Cause.UNIT_POWER, Cause.UNIT_UNSURE})
 _OWN_FAULTS = BY_PEOPLE | {Cause.STILL, Cause.STOPPED, Cause.HEARTBEAT, Cause.STAFF}
@@ -65,7 +66,8 @@ class SensorChecks:
         self._estimates.catch_up()
         found = [each for name in system.reservoirs for each in self._meter_findings(name, undecided)]
         found += [each for name in system.reservoirs for each in self._leaps(name, undecided)]
-        causes = {Cause.DEAD, Cause.BALANCE, Cause.LEAP, Cause.LEAPT, Cause.STEP, Cause.GATES}
+        found += [each for reservoir in system.reservoirs.values() for each in self._unmoved(reservoir, undecided)]
+        causes = {*MAY_BE_STUCK, Cause.DEAD, Cause.BALANCE, Cause.LEAP, Cause.LEAPT, Cause.STEP, Cause.GATES}
         self._sync(causes, [*found, *self._unseen_gates()], undecided)
 
     def note_gates(self, name: str, flow_m3s: float) -> None:
@@ -198,6 +200,38 @@ class SensorChecks:
         steps = self._unconfirmed_steps(name)
         if abs(size_m := sum(step.size_m for step in steps)) > LEAST_LEAP_M:
             yield Finding(gauge, Cause.STEP, datetime.fromtimestamp(steps[0].time_s, UTC), {"size_m": size_m})
+
+    def _unmoved(self, reservoir: Reservoir, undecided: set[str]) -> Iterator[Finding]:
+        """Doubt a gauge that rests for unusually long, or against the flows, until it moves or a person confirms it."""
+        gauge = self._estimates.latest(reservoir.name).gauge or f"{reservoir.name}.level"
+        if (level_m := self._value(gauge)) is None:
+            if not self._trust.left_out(gauge, _OWN_FAULTS):
+                undecided.add(gauge)
+            return
+        confirmed_s = self._levels.confirmed_s(gauge)
+        start_s, overdue = self._still.rest(gauge, confirmed_s)
+        old = self._trust.left_out(gauge, MAY_BE_STUCK)
+        if self._state.is_frozen(gauge):  # it has its own alarm
+            cause = Cause.UNMOVED
+        elif overdue >= 1 and not self._may_rest(reservoir, level_m):
+            cause = Cause.LONG_UNMOVED if overdue >= _LONG_OVERDUE else Cause.UNMOVED
+        elif old and old.figures["level_m"] == level_m and confirmed_s <= old.span_s[0] + 1:  # as after a restart
+            cause = old.cause
+        else:
+            return
+        yield Finding(gauge, cause, datetime.fromtimestamp(start_s, UTC), {"level_m": level_m})
+
+    def _may_rest(self, reservoir: Reservoir, level_m: float) -> bool:
+        """Whether the reservoir is empty or overflowing, or the metered inflow equals the release."""
+        name, meter = reservoir.name, self._flows.inflow_meter(reservoir.name)
+        near_m = self._site.file.reservoirs[name].alarms.frozen_m
+        if min(abs(level_m - reservoir.min_level_m), abs(level_m - reservoir.spill_level_m)) <= near_m:
+            return True
+        value, release_m3s = self._state.value(meter) if meter else None, self._flows.release_m3s(name)
+        if meter is None or value is None or release_m3s is None:
+            return False
+        outflow_m3s = release_m3s + float(reservoir.spill_m3s(level_m))
+        return math.isclose(self._flows.metered_inflow_m3s(meter, value), outflow_m3s, rel_tol=_SAME_FLOW)
 
     def _unconfirmed_steps(self, name: str) -> list[Leap]:
         found = self._estimates.latest(name)

@@ -128,7 +128,7 @@ class PlantState:
         self._measured: dict[str, Sample] = {}
         self._manual: dict[str, Sample] = {}
         self._overtaken: set[str] = set()
-        self._last_read: dict[str, tuple[tuple[Sample | None, datetime, float], Reading]] = {}
+        self._last_read: dict[str, tuple[Sample | None, datetime, Reading]] = {}
 
     def now(self) -> datetime:
         return self._clock()
@@ -166,12 +166,13 @@ class PlantState:
 
     def measured(self, name: str) -> Reading:
         """The PLC's own reading, whatever was entered by hand or found against it."""
+        sample, now, last = self._measured.get(name), self._clock(), self._last_read.get(name)
+        if last and last[0] is sample and last[1] is now and (last[2].age_s or 0.0) <= self._stale_s:
+            return last[2]  # a replay asks many times at each instant
         signal = self.signals[name]
-        sample, now, limit_s = given = self._measured.get(name), self._clock(), self._measured_limit_s(signal)
-        last = self._last_read.get(name)  # a replay asks many times at each instant
-        if last is None or last[0] != given or last[0][1] is not now:
-            last = self._last_read[name] = given, _reading(signal, sample, to_ns(now), limit_s)
-        return last[1]
+        reading = _reading(signal, sample, to_ns(now), self._measured_limit_s(signal))
+        self._last_read[name] = sample, now, reading
+        return reading
 
     def trusted(self, name: str) -> Reading:
         """The PLC's own reading, with a fault if it is distrusted."""
@@ -193,9 +194,10 @@ class PlantState:
         return reading
 
     def reading(self, name: str) -> Reading:
-        signal, now_ns, measured = self.signals[name], to_ns(self._clock()), self.trusted(name)
+        measured = self.trusted(name)
         if name not in self._manual:
             return measured
+        signal, now_ns = self.signals[name], to_ns(self._clock())
         lasting = signal.is_availability and (signal.plc is None or self._manual[name].value == 0)
         manual = _reading(signal, self._manual[name], now_ns, math.inf if lasting else self._manual_valid_s)
         if signal.is_availability and manual.value == 0:
@@ -203,6 +205,12 @@ class PlantState:
         if measured.fault:
             return manual if signal.plc is None or not (manual.fault or name in self._overtaken) else measured
         return manual if not manual.fault and self.is_frozen(name) else measured
+
+    def alternatives(self, names: Iterable[str]) -> list[Reading]:
+        """Read signals that give the same flow, in order. Leave out a reading by hand that another has overtaken."""
+        found = [self.reading(name) for name in names]
+        oldest_s = min((it.age_s or 0.0 for it in found if not it.fault), default=math.inf) + _OVERTAKEN_NS / 1e9
+        return [it for it in found if not (it.manual and (it.age_s or 0.0) > oldest_s)]
 
     def readings(self) -> dict[str, Reading]:
         return {name: self.reading(name) for name in self.signals if self.is_read(name)}

@@ -59,6 +59,11 @@ class StillSignals:
         stillness = self._signals[signal]
         return stillness.rested_s > 0 and stillness.rested_s >= stillness.longest_rest_s and stillness.was_noisy
 
+    def rest(self, gauge: str, since_s: float) -> tuple[float, float]:
+        """Return when a gauge's present rest began, and its length as a multiple of what is still usual."""
+        stillness = self._signals[gauge]
+        return max(stillness.changed_s or self._state.now().timestamp(), since_s), stillness.overdue(since_s)
+
     def noise(self, signal: str) -> float:
         return self._signals[signal].noise
 

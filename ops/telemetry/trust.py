@@ -28,6 +28,8 @@ class Cause(StrEnum):
     RECALIBRATED = "recalibrated"
     STAFF = "staff"
     STILL = "still"
+    UNMOVED = "unmoved"
+    LONG_UNMOVED = "long_unmoved"
     STOPPED = "stopped"
     HEARTBEAT = "heartbeat"
     OUTVOTED = "outvoted"
@@ -43,7 +45,8 @@ class Cause(StrEnum):
 
 
 BY_PEOPLE = frozenset({Cause.MARKED, Cause.PERIOD, Cause.RECALIBRATED})
-STILL_USED = frozenset({Cause.RECALIBRATED, Cause.LEAP, Cause.STEP, Cause.UNIT_UNSURE, Cause.GATES})
+MAY_BE_STUCK = frozenset({Cause.UNMOVED, Cause.LONG_UNMOVED})
+STILL_USED = MAY_BE_STUCK | {Cause.RECALIBRATED, Cause.LEAP, Cause.STEP, Cause.UNIT_UNSURE, Cause.GATES}
 """The signal stays in use, with a warning. Its days do not join the inflow record."""
 LEFT_OUT = frozenset(Cause) - STILL_USED
 MASKED = LEFT_OUT - {Cause.LEAPT}

@@ -21,6 +21,7 @@ _CHANCE = 3e-5
 """A run of equal readings that noise gives less often than this is not noise."""
 _FINE_DIGIT_M = 0.002
 """A coarser digit hides a gauge's own noise. What then shows is waves, which stop on a calm night."""
+_LEAST_LONG_REST_S = 3 * 3600.0
 _SINGLE_PRECISION = 3e-7  # of a value: a smaller difference comes from how a PLC stores numbers
 
 
@@ -36,7 +37,8 @@ class Stillness:
         self._rests_s: deque[float] = deque(maxlen=_CHANGES)
         self._changes: deque[float] = deque(maxlen=_CHANGES)
         self._longest_s: dict[int, float] = {}  # by day
-        self._seen_s = self.changed_s = self._spacing_s = 0.0
+        self._seen_s = self.changed_s = self._spacing_s = self._watched_s = 0.0
+        self._lowest, self._highest = math.inf, -math.inf
         self.value: float | None = None
         self.is_still = False
 
@@ -67,6 +69,8 @@ class Stillness:
     def _note_rest(self, time_s: float) -> None:
         day = int(time_s // DAY_S)
         self._rests_s.append(time_s - self.changed_s)
+        self._watched_s += time_s - self.changed_s
+        self._lowest, self._highest = min(self._lowest, self.value or 0.0), max(self._highest, self.value or 0.0)
         if day not in self._longest_s:
             self._longest_s = {old: rest for old, rest in self._longest_s.items() if 0 < day - old < _MEMORY_DAYS}
         self._longest_s[day] = max(self._longest_s.get(day, 0.0), time_s - self.changed_s)
@@ -86,6 +90,18 @@ class Stillness:
     @property
     def was_noisy(self) -> bool:
         return len(self._changes) == _CHANGES and _is_noise(tuple(self._changes))
+
+    def overdue(self, since_s: float = -math.inf) -> float:
+        """Return the present rest, from `since_s` at the earliest, as a multiple of the limit. Noise is not needed.
+
+        This is all that shows of a stuck gauge whose last digit hides its noise. It is no proof, since the water may
+        have come to rest. It is 0 until the signal has been watched for a day, and seen to pass through a whole digit.
+        """
+        rested_s, changes = self._seen_s - max(self.changed_s, since_s), tuple(self._changes)
+        if rested_s <= 0 or self._watched_s < DAY_S or len(changes) < _CHANGES:
+            return 0.0
+        has_passed = self._highest - self._lowest > _DIGITS * min(map(abs, changes))
+        return has_passed * rested_s / max(self.limit_s, _LEAST_LONG_REST_S)
 
     @property
     def noise(self) -> float:

@@ -80,7 +80,9 @@ class LevelWatch:
         reservoir, level_m = self._reservoir, metered(self._state, self._signal)
         if level_m is None:
             return
-        inflow_m3s = metered(self._state, f"{reservoir.name}.inflow")
+        meter = self._flows.inflow_meter(reservoir.name)
+        value = metered(self._state, meter) if meter else None
+        inflow_m3s = self._flows.metered_inflow_m3s(meter, value) if meter and value is not None else None
         if any(isinstance(rule, Withdrawal) for rule in reservoir.rules):
             inflow_m3s = None  # what is withdrawn is not metered, and so joins the inflow as the unknown steady flow
         # A plant upstream makes the inflow anything but steady.

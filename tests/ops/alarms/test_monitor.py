@@ -236,3 +236,12 @@ def test_a_fault_in_one_part_neither_silences_nor_clears_alarms(lake):
     plant.level_m = 99.0
     plant.run(2, 0)
     assert set(plant.standing) == {"rule", "deviation", "job", "sensor"}  # no flow takes a metre off at once
+
+
+def test_the_end_of_a_sensor_alarm_says_that_the_sensor_is_trusted_again(lake):
+    plant = lake()
+    plant.hold(0, plant.values())
+    plant.hold(330, plant.values() | {"G1.flow": 0.0})
+    raised = plant.standing["sensor"]
+    plant.hold(90, plant.values())
+    assert "G1.flow is trusted again" in plant.service.alarms.alarm(raised.id).outcome

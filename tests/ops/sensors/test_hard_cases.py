@@ -103,3 +103,25 @@ def test_wind_after_one_calm_day_leaves_the_turbines_short_of_full(tmp_path, see
     moments = run(BIG, tmp_path, 16, set_up=wind(rise_h=3, lasts_h=15), seed=seed)
 
     assert max(each.row.release_m3s for each in moments) < 80
+
+
+@pytest.mark.slow
+def test_a_stuck_gauge_in_centimetres_is_doubted_and_then_an_alarm_until_the_staff_gauge_confirms_it(tmp_path):
+    stuck = fails("lake.level")
+
+    def in_centimetres(hour, shown):
+        shown["lake.level"] = round(shown["lake.level"], 2)
+        stuck(hour, shown)
+
+    case = HOURLY | {"calm_days": 2, "inflow": lambda hour: 4.0, "fault": in_centimetres}
+    with Trial(ALDER, tmp_path, **case) as trial:
+        trial.release_m3s = 1.0  # 3 m3/s lift 1.3 km2 by 8 mm an hour, so a reading stands for two hours at most
+        moments = trial.run(7)
+        assert not moments[2].names("lake.level") and moments[-1].names("lake.level")
+        assert "sensor" not in moments[-1].row.alarms and not trial.service.alarms.board().all_clear
+        trial.restart()
+        last = trial.run(13)[-1]
+        assert last.names("lake.level") and {"sensor", "frozen"} & set(last.row.alarms)
+
+        trial.service.manual_readings.enter("ana", "lake.level", trial.service.state.value("lake.level"), None, "")
+        assert not trial.run(14)[-1].names("lake.level")

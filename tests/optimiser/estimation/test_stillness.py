@@ -49,3 +49,20 @@ def test_a_calm_night_on_a_real_gauge_in_feet_is_no_fault(public_data):
         rows = [row for row in csv.DictReader(file) if "2020-04" < row["time"] < "2021-03-30" and row["level_m"]]
 
     assert not still_rows((datetime.fromisoformat(row["time"]).timestamp(), float(row["level_m"])) for row in rows)
+
+
+def most_overdue(levels_m, step_s=900):
+    gauge = Stillness(1800, is_gauge=True)
+    return max(gauge.add(*reading) or gauge.overdue() for reading in timed(levels_m, step_s))
+
+
+def test_a_gauge_in_centimetres_is_overdue_after_three_times_its_longest_rest():
+    rising_m = [round(110 + row // 8 / 100, 2) for row in range(8 * 30 + 1)]  # a centimetre in two hours
+
+    assert most_overdue(rising_m) < 1
+    assert most_overdue(rising_m + rising_m[-1:] * 48) == pytest.approx(12 / 6, abs=0.01)
+
+
+@pytest.mark.parametrize("rise_m", [0, 0.00005, 0.001])
+def test_a_healthy_gauge_in_centimetres_is_not_overdue(rise_m):
+    assert most_overdue(noisy(96 * 30, 2, rise_m)) < 1
