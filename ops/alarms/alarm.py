@@ -67,14 +67,14 @@ class Change(StrEnum):
 class Reason(StrEnum):
     """What, other than operation, can move a level off its guide curve."""
 
-    RULE = "rule"
-    DRY = "dry"
-    CAPACITY = "capacity"
-    UNITS_OUT = "units_out"
-    INFLOW = "inflow"
-    NEW_CURVE = "new_curve"
-    PLAN = "plan"
-    POLICY = "policy"
+    RULE = "rule"  # a rule set the release
+    DRY = "dry"  # the river brought too little, even with nothing released
+    CAPACITY = "capacity"  # the units and outlets could not pass enough
+    UNITS_OUT = "units_out"  # the same, with units unavailable
+    INFLOW = "inflow"  # the inflow was not what the advice expected
+    NEW_CURVE = "new_curve"  # another curve was put in force
+    PLAN = "plan"  # the dispatch plan left the curve
+    POLICY = "policy"  # the stochastic policy left the curve
 
 
 @dataclass(frozen=True, slots=True)

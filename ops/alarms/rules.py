@@ -43,7 +43,7 @@ def rule_limits(
             low, high = _bounds(replace(limit, value=room_m3s.get(name, limit.value)), reservoir, level_m, yesterday)
             other = found[name].allowed if name in found else FlowRange(-inf, inf)  # a ramp has two limits
             allowed = FlowRange(max(low, other.low_m3s) if sees_all else -inf, min(high, other.high_m3s))
-            found[name] = FlowLimit(name, allowed, known)
+            found[name] = FlowLimit(name, allowed, known, 0.0 if sees_all else max(low, 0.0))
     return tuple(found.values())
 
 

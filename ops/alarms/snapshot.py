@@ -61,6 +61,8 @@ class FlowLimit:
     allowed: FlowRange
     known: bool = True
     """False where the true range may be narrower: the rule can then be seen broken, but not kept."""
+    unmetered_minimum_m3s: float = 0.0
+    """A minimum that is left out of `allowed`, since an outlet with no meter may be meeting it."""
 
 
 @dataclass(frozen=True)

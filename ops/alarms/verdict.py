@@ -71,6 +71,8 @@ class Debouncer:
         if verdict.step is None:
             self._left = None  # time without data is not time spent clear
             return self._step
+        if not (verdict.step or self._step or self._latched):
+            return 0
         # A value in the deadband keeps the on delay running. The lack of a value to judge does not.
         held = max(self._latched, self._step) if verdict.inputs else self._step
         self._latched = max(verdict.step, min(held, verdict.kept_step))

@@ -64,7 +64,8 @@ def continuous_rule(release: ReleaseView, name: str) -> Verdict:
     allowed = rule.allowed
     verdict = _against(key, measured, allowed, _as_metered(allowed, release, 1 - _DEADBAND))
     if verdict is None or not verdict.step:
-        return Verdict(key, 0) if rule.known else unknown(key)
+        seen_kept = rule.known and flow_m3s >= (1 - _METER_ERROR) * rule.unmetered_minimum_m3s
+        return Verdict(key, 0) if seen_kept else unknown(key)
     tolerated = _as_metered(allowed, release)
     step = int(not tolerated.low_m3s <= flow_m3s <= tolerated.high_m3s)
     verdict = _beside_advice(verdict, None if advised_m3s is None else FlowRange(advised_m3s, advised_m3s))

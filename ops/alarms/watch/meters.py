@@ -6,10 +6,6 @@ from ops.telemetry.state import PlantState
 from optimiser.model.reservoir import Reservoir
 
 
-def has_meter(state: PlantState, signal: str) -> bool:
-    return state.has_sensor(signal)
-
-
 def metered(state: PlantState, signal: str) -> float | None:
     return state.trusted(signal).usable
 
@@ -18,5 +14,7 @@ def metered_release_m3s(state: PlantState, flows: Flows, reservoir: Reservoir) -
     units = reservoir.plant.units if reservoir.plant else ()
     signals = [f"{reservoir.name}.bypass", *(f"{unit.name}.{kind}" for unit in units for kind in ("flow", "power"))]
     signals += position_signals(reservoir)
+    if reservoir.all_outlets and not flows.sees_outlets(reservoir.name):
+        signals.append(f"{reservoir.name}.outflow")
     by_hand = any(reading.manual and not reading.fault for reading in map(state.reading, signals))
     return None if by_hand else flows.release_m3s(reservoir.name)

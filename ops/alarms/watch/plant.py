@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from ops.alarms.snapshot import PlanView, UnitView
-from ops.alarms.watch.meters import has_meter, metered
+from ops.alarms.watch.meters import metered
 from ops.dispatch.live import LiveDispatch
 from ops.telemetry.state import PlantState
 from optimiser.model.plant import Plant, RunOfRiver
@@ -17,14 +17,14 @@ LevelOf = Callable[[str], float | None]
 def unit_views(system: System, state: PlantState, level_of: LevelOf) -> Iterator[UnitView]:
     """Every flow of a plant must be metered, since they all add to the loss of head."""
     for node, plant in _plants(system):
-        if not all(has_meter(state, f"{unit.name}.flow") for unit in plant.units):
+        if not all(state.has_sensor(f"{unit.name}.flow") for unit in plant.units):
             continue
         flows = [metered(state, f"{unit.name}.flow") for unit in plant.units]
         total_m3s = _total(flows)
         head_m = None if total_m3s is None else _head_m(state, level_of, node, plant, total_m3s)
         powers_mw = unit_powers_mw(plant.units, head_m or 0.0, [flow or 0.0 for flow in flows])
         for unit, flow_m3s, power_mw in zip(plant.units, flows, powers_mw, strict=True):
-            if has_meter(state, f"{unit.name}.power"):
+            if state.has_sensor(f"{unit.name}.power"):
                 expected_mw = None
                 if head_m is not None and flow_m3s is not None:
                     expected_mw = min(float(power_mw), unit.max_power_mw)
@@ -40,7 +40,7 @@ def unit_views(system: System, state: PlantState, level_of: LevelOf) -> Iterator
 def plan_views(system: System, state: PlantState, dispatch: LiveDispatch) -> Iterator[PlanView]:
     for node, plant in _plants(system):
         signals = [f"{unit.name}.power" for unit in plant.units]
-        if all(has_meter(state, signal) for signal in signals):
+        if all(state.has_sensor(signal) for signal in signals):
             order = dispatch.run_now(plant.name)
             yield PlanView(
                 plant=plant.name,

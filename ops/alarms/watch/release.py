@@ -7,7 +7,7 @@ from ops.advice.recommendations import Recommendations
 from ops.alarms.rules import rule_limits
 from ops.alarms.snapshot import FlowLimit, ReleaseView
 from ops.alarms.totaliser import ReleaseTotaliser
-from ops.alarms.watch.meters import has_meter, metered_release_m3s
+from ops.alarms.watch.meters import metered_release_m3s
 from ops.dispatch.live import LiveDispatch
 from ops.journal import ActionLog, JournalError
 from ops.site.load import Site
@@ -43,7 +43,7 @@ class ReleaseWatch:
         reservoir = self._reservoir
         sees_bypass = self._flows.sees_outlets(reservoir.name)
         sees_units = all(self._has(f"{unit}.flow") or self._has(f"{unit}.power") for unit in self._units)
-        if not (sees_units if self._units else sees_bypass):
+        if not (sees_units if self._units else sees_bypass) and not self._has(f"{reservoir.name}.outflow"):
             return None
         release_m3s = metered_release_m3s(self._state, self._flows, reservoir)
         self._totaliser.add_release(now, release_m3s)
@@ -90,4 +90,4 @@ class ReleaseWatch:
         return False
 
     def _has(self, signal: str) -> bool:
-        return has_meter(self._state, signal)
+        return self._state.has_sensor(signal)

@@ -9,7 +9,7 @@ import numpy as np
 from ops.alarms.rules import limits_at
 from ops.alarms.snapshot import DivertedView, PointView, RampView, ReservoirView
 from ops.alarms.totaliser import ReleaseTotaliser
-from ops.alarms.watch.meters import has_meter, metered
+from ops.alarms.watch.meters import metered
 from ops.clock import day_fraction
 from ops.site.alarm_limits import daily_swing_m
 from ops.site.load import Site
@@ -41,7 +41,7 @@ class RiverWatch:
         for view in views:
             reservoir, signal, now_s = self._system.reservoirs[view.name], f"{view.name}.level", now.timestamp()
             names = [rule.name for rule in reservoir.rules if isinstance(rule, LevelRamp)]
-            if not names or not has_meter(self._state, signal):
+            if not names or not self._state.has_sensor(signal):
                 continue
             if view.level_m is None or self._state.reading(signal).manual or self._state.is_frozen(signal):
                 yield from (RampView(reservoir=view.name, rule=name, rise_m=None) for name in names)
@@ -96,8 +96,9 @@ class RiverWatch:
         """
         state, is_junction = self._state, self._is_junction(point)
         totals = [name for kind in ("total_flow", "stage") if (name := f"{point}.{kind}") in state.signals]
-        values = [self._flows.metered_inflow_m3s(name, it) for name in totals if (it := state.value(name)) is not None]
-        own_m3s = state.value(f"{point}.inflow")
+        read = {it.signal: it.usable for it in state.alternatives([*totals, f"{point}.inflow"])}
+        values = [self._flows.metered_inflow_m3s(name, it) for name in totals if (it := read.get(name)) is not None]
+        own_m3s = read.get(f"{point}.inflow")
         if own_m3s is None and not values and not any(state.signals[it].plc for it in (*totals, f"{point}.inflow")):
             return None
         if not is_junction:
@@ -112,8 +113,8 @@ class RiverWatch:
         state = self._state
         for name, node in self._system.run_of_river.items():
             units, rating = [unit.name for unit in node.plant.units], self._site.ratings.get(name)
-            gauged = has_meter(state, f"{name}.inflow") or (rating and has_meter(state, f"{name}.stage"))
-            if not gauged or not all(has_meter(state, f"{it}.flow") or has_meter(state, f"{it}.power") for it in units):
+            gauged = state.has_sensor(f"{name}.inflow") or (rating and state.has_sensor(f"{name}.stage"))
+            if not gauged or not all(state.has_sensor(f"{it}.flow") or state.has_sensor(f"{it}.power") for it in units):
                 continue
             required_m3s = float(node.environmental_flow_m3s.on(days_from(self._today(now), 1))[0])
             if not required_m3s:

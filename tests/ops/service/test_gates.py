@@ -110,3 +110,30 @@ def test_a_limit_on_one_outlet_and_an_hourly_ramp_raise_alarms(tmp_path):
         shut, slowly = sorted(rule_alarms(rig))
     assert "radial is passing 186.04 m³/s (maximum 100.00" in shut
     assert "risen by 93.02 m³/s within an hour (limit 20.00" in slowly
+
+
+def test_a_gauge_overtakes_a_flow_that_was_entered_by_hand_under_another_signal(tmp_path):
+    meters = METERS | {"town.total_flow": 200.0}
+    with rig_for(tmp_path, meters) as rig:
+        live(rig, 1, meters)
+        enter(rig, "town.inflow", 20)
+        assert advice_of(rig)["points"][0]["uncontrolled_m3s"] == approx(20)
+        rig.advance(meters | {"town.total_flow": 700.0}, minutes=61)
+        assert advice_of(rig)["points"][0]["uncontrolled_m3s"] == approx(700 - 50 - PER_METRE)
+        assert advice_of(rig)["release_m3s"] == 0
+
+
+def test_a_minimum_is_judged_on_the_outflow_gauge_alone(tmp_path):
+    meters, fish = {"lake.level": 100.0, "lake.outflow": 5.0}, rule("Fish", type='"min_release"', flow_m3s=20)
+    with rig_for(tmp_path, meters, lake=f"bypass_m3s = 100{fish}continuous = true") as rig:
+        live(rig, 17, meters)
+        [alarm] = rule_alarms(rig)
+    assert "it is releasing 5.00 m³/s (minimum 20.00" in alarm
+
+
+@pytest.mark.parametrize(("turbine_m3s", "unknown"), [(0.0, True), (30.0, False)])
+def test_a_minimum_that_only_an_unmetered_gate_could_meet_is_not_shown_as_kept(tmp_path, turbine_m3s, unknown):
+    meters, fish = {"lake.level": 100.0, "G1.flow": turbine_m3s}, rule("Fish", type='"min_release"', flow_m3s=20)
+    with rig_for(tmp_path, meters, lake=f"bypass_m3s = 100{fish}continuous = true") as rig:
+        live(rig, 1, meters)
+        assert any(key.detail == "Fish" for key in rig.service.alarms.board().unknown) == unknown
