@@ -107,15 +107,18 @@ class OperatingHistory:
         return max(float(self._span_h[self._today] @ running[self._today]) - _GRACE_H, 0.0)
 
     def release(self, reservoir: str, advised_m3s: float, step_h: float) -> PastRelease:
-        measured = np.full(self._span_h.size, np.nan)
+        measured, unmetered = np.full(self._span_h.size, np.nan), np.zeros(self._span_h.size)
         plant = self._site.reservoir(reservoir).plant
         meters = [f"{unit.name}.{kind}" for unit in (plant.units if plant else ()) for kind in ("flow", "power")]
         if not any(self._state.reading(signal).manual for signal in meters):
             start_s, end_s = (int(each.timestamp()) // _STEP_S * _STEP_S for each in (self._first, self._start))
-            whole, _ = self._flows.step_release_m3s(reservoir, start_s, end_s)
+            whole, unseen = self._flows.step_release_m3s(reservoir, start_s, end_s)
             measured[: whole.size], measured[whole.size :] = whole, self._flows.release_m3s(reservoir)
+            unmetered[: whole.size], unmetered[whole.size :] = unseen, unseen[-1]
         planned = ordered(self._plans, "release_m3s", reservoir, self._middles_s)
-        release = np.where(np.isnan(measured), planned, measured)
+        # Outlets with no signal followed the plan. Or the water that they passed would be given out a second time.
+        by_outlets = np.minimum(ordered(self._plans, "bypass_m3s", reservoir, self._middles_s), unmetered)
+        release = np.where(np.isnan(measured), planned, np.fmax(measured, np.minimum(measured + by_outlets, planned)))
         known = np.flatnonzero(~np.isnan(release))
         running_h = plant.running_hours if plant else 24.0
         release = np.where(np.isnan(release), advised_m3s * 24 / running_h * self._usual(running_h), release)

@@ -68,7 +68,7 @@ class LiveDispatch:
             self._jobs.add(Job(JOB, self._run, every_s=3600))
 
     def current(self) -> LivePlan:
-        """Judged again at each call, so that a plan never outlives its data or counts on a unit that has gone out."""
+        """Judged again at each call, so that a plan never outlives its data or counts on what has gone out."""
         latest = self._latest
         require_grid(self._site)
         try:
@@ -76,19 +76,26 @@ class LiveDispatch:
             if latest is None or not latest.plan.hours[0].time <= self._clock() < latest.time + _VALID:
                 raise Unavailable(self._jobs.reason(JOB))
             for name in sorted(self._gatherer.unavailable() - latest.unavailable):
-                if any(hour.units[name].running for hour in latest.plan.hours):
+                if self._counts_on(latest.plan, name):
                     raise Unavailable(Message("dispatch.unit_gone_out", name=name, why=self._jobs.reason(JOB)))
         except Unavailable as why:
             raise Unavailable(Message("dispatch.no_plan", why=why)) from None
         return latest
 
+    def _counts_on(self, plan: DispatchPlan, name: str) -> bool:
+        """Whether the plan runs this unit, or opens the outlet that this gate belongs to."""
+        owner, _, gate = name.partition(".")
+        if name in plan.hours[0].units:
+            return any(hour.units[name].running for hour in plan.hours)
+        outlets = [outlet.name for outlet in self._site.reservoir(owner).outlets if gate in outlet.gate_names]
+        return any(hour.reservoirs[owner].outlets_m3s.get(it, 0.0) > 0 for hour in plan.hours for it in outlets)
+
     def run_now(self, plant: str) -> RunNow | None:
         """The plan's present hour: the operator's orders, and what the `off_plan` alarm compares with."""
         reservoir = self._site.file.plants[plant].reservoir
-        if reservoir and self.in_flood(reservoir):
-            live = self._recommendations.latest(reservoir)
-            return self.orders(live) if live else None
-        with suppress(Unavailable, NotFound):
+        with suppress(Unavailable, NotFound):  # in a flood that has no plan, this one is not the instruction either
+            if reservoir and self._floods.in_force(reservoir):
+                return self.orders(self._recommendations.current(reservoir))
             plan = self.current().plan
             if hour := plan.hour_at(self._clock()):
                 return planned_units(plan, plant, hour)

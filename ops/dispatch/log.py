@@ -23,6 +23,8 @@ class Orders:
     release_m3s: dict[str, list[float]]
     advised_m3s: dict[str, list[float]] = field(default_factory=dict)
     """The steady release that the budget was made of. Plans of the first release do not have it."""
+    bypass_m3s: dict[str, list[float]] = field(default_factory=dict)
+    """The outlets' part of the release. Plans of the first release do not have it."""
 
     @classmethod
     def of(cls, plan: DispatchPlan) -> "Orders":
@@ -36,11 +38,15 @@ class Orders:
                 name: [round(pool.advised_m3s[(hour.time.date() - hours[0].time.date()).days], 5) for hour in hours]
                 for name, pool in plan.reservoirs.items()
             },
+            {name: [round(hour.reservoirs[name].bypass_m3s, 5) for hour in hours] for name in plan.reservoirs},
         )
 
 
 def ordered(
-    plans: Sequence[Orders], kind: Literal["power_mw", "release_m3s", "advised_m3s"], name: str, times_s: Floats
+    plans: Sequence[Orders],
+    kind: Literal["power_mw", "release_m3s", "advised_m3s", "bypass_m3s"],
+    name: str,
+    times_s: Floats,
 ) -> Floats:
     """At each instant, the value in the newest plan that covers it, or NaN. `plans` are oldest first."""
     found = np.full(times_s.shape, np.nan)

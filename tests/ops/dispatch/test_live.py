@@ -9,8 +9,11 @@ import pytest
 from pytest import approx
 
 from ops.advice.studies import value_water
+from ops.dispatch.history import OperatingHistory
+from ops.dispatch.log import PlanLog
 from ops.scheduling.worker import ChildProcesses
 from ops.site.load import load_site
+from tests.ops.dam import RADIAL, write_dam
 from tests.ops.dispatch.sites import burundi
 from tests.ops.service.rig import Rig
 from tests.ops.service.tank import all_parts
@@ -20,6 +23,7 @@ UNITS = "G1", "G2", "G3"
 STANDING = {"rwegura.level": 2149.3, "rwegura.inflow": 2.0} | {
     f"{unit}.{kind}": value for unit in UNITS for kind, value in (("flow", 0.0), ("power", 0.0), ("available", 1.0))
 }
+GATED = {"lake.level": 100.0, "lake.inflow": 200.0, "G1.flow": 50.0}
 PLENTY = {"rwegura.inflow": 3.2}
 
 
@@ -334,3 +338,38 @@ def test_a_site_without_a_grid_says_so(tmp_path):
         for path in "", ".csv", "/forecast":
             answer = rig.client.get(f"/api/v1/dispatch{path}")
             assert answer.status_code == 404 and "[grid]" in answer.text
+
+
+@pytest.fixture
+def gated(tmp_path, monkeypatch):
+    """A dam on its curve that must pass 150 of its 200 m3/s through gates with no signal."""
+    monkeypatch.setattr("ops.advice.curves.GuideCurves._run", lambda self: None)
+    monkeypatch.setattr("ops.advice.outlooks.Outlooks._run", lambda self: None)
+    site = load_site(
+        write_dam(tmp_path, lake=RADIAL.replace("max_flood_level_m = 112", ""), more="[grid]\nprice_per_mwh = 50")
+    )
+    with Rig(site, tmp_path / "data", at("14:00")) as rig:
+        rig.advance(GATED, seconds=0)
+        yield rig
+
+
+@pytest.mark.slow
+def test_a_gate_that_goes_out_withdraws_a_plan_that_opens_it(gated):
+    gated.feed({"lake.radial_1.available": 0.0})
+
+    assert "lake.radial_1 has gone out" in gated.client.get("/api/v1/dispatch").json()["detail"]
+    assert gated.client.get("/api/v1/reservoirs/lake/recommendation").json()["run_now"]["source"] == "recommendation"
+
+
+@pytest.mark.slow
+def test_water_that_gates_with_no_signal_were_to_pass_is_not_given_out_again(gated):
+    start, ordered_m3s = gated.clock(), plan_of(gated)["hours"][0]["reservoirs"]["lake"]["release_m3s"]
+    for _ in range(60):
+        gated.clock.advance(minutes=1)
+        gated.feed(GATED)
+    service, plans = gated.service, PlanLog(gated.service.journal).between(start, gated.clock())
+    history = OperatingHistory(gated.site, service.state, service.store, service.flows, gated.clock(), plans)
+    past = history.release("lake", 200.0, 1.0)
+
+    assert ordered_m3s > 100
+    assert (past.before_m3s[-1], past.held_m3s_h) == approx((ordered_m3s, 200 - ordered_m3s), abs=0.5)
