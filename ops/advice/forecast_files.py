@@ -1,8 +1,9 @@
 """Watch the site's forecast files, and take each new forecast in."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,8 @@ from ops.site.sources.tables import TableSource
 USER = "(forecast file)"
 _EVERY_S, _HEAD_BYTES = 5, 4096
 _ISSUED = re.compile(
-    r"(?im)^\W*(?:issued|issue time|émise?)\b\W+(?:(?:at|on|le) )?(\d{4}-\d\d-\d\d[T ]?[\d:]*(?:Z|[-+][\d:]+)?)"
+    r"(?im)^\W*(?:issued|issue time|émise?)\b\W+(?:(?:at|on|le) )?(\d{4}-\d\d-\d\d[T ]?[\d:.]*)"
+    r" ?(?:(UTC|GMT|Z)(?![a-z]))? ?([-+]\d[\d:]*)?"
 )
 _LATEST_ISSUE_S = 86_400
 
@@ -71,16 +73,19 @@ class ForecastFiles:
             forecasts.file_faults.pop(source.file, None)
 
     def _issued_s(self, path: Path, first_s: float) -> float:
-        """Take the time from a line such as "# Issued: 2027-01-10 06:00", or else that of the file's last change.
-
-        Without such a line, a forecast counts as issued at most a day after its first value.
-        """
-        with path.open("rb") as file:
-            head = file.read(_HEAD_BYTES).decode("utf-8", "ignore")
-        if line := _ISSUED.search(head):
-            try:
-                time = datetime.fromisoformat(line[1].strip())
-                return (time if time.tzinfo else time.replace(tzinfo=self._site.timezone)).timestamp()
-            except ValueError:
-                pass
+        """Without an issue time, take that of the file's last change, but at most a day after its first value."""
+        if written := written_issue_time(path, self._site.timezone):
+            return written.timestamp()
         return min(path.stat().st_mtime, self._clock().timestamp(), first_s + _LATEST_ISSUE_S)
+
+
+def written_issue_time(path: Path, zone: tzinfo) -> datetime | None:
+    """Read a line such as "# Issued: 2027-01-10 06:00". The time is in `zone` unless UTC or an offset follows it."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES).decode("utf-8", "ignore")
+    if line := _ISSUED.search(head):
+        hours, _, minutes = (line[3] or ("+00" if line[2] else "")).partition(":")
+        with suppress(ValueError):
+            time = datetime.fromisoformat(line[1].strip(" .") + (hours and hours.zfill(3)) + minutes)
+            return time if time.tzinfo else time.replace(tzinfo=zone)
+    return None

@@ -72,7 +72,7 @@ class Forecasts:
         self._events.publish(TOPIC)
 
     def issued(self, node: str) -> ForecastEntry | None:
-        """The last one that has its own issue time."""
+        """Return the last forecast that has its own issue time."""
         return self._latest[node]
 
     def _entered(self, node: str) -> ForecastEntry | None:

@@ -52,6 +52,10 @@ class InputGatherer:
         """Return a value that changes when a gate goes out or comes back, or the flow downstream moves."""
         return gates_out(self._state, self._site.reservoir(name)), self._gauges.changes(name)
 
+    def doubts(self, name: str) -> Hashable:
+        """Return a value that changes when one of the reservoir's sensors is distrusted, or trusted again."""
+        return self._observer.doubts(name)
+
     def unavailable(self, river: System) -> frozenset[str]:
         """Return the units and gates that are known to be out."""
         return self._flows.known_unavailable(river)

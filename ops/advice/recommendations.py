@@ -179,7 +179,7 @@ class Recommendations:
         if failures:
             raise failures[0]
         if not self._latest:
-            raise Unavailable("; ".join(withheld.values()))
+            raise Unavailable(Message("common.clauses", texts=[*withheld.values()]))
 
     def _advise(self, river: System) -> dict[str, str]:
         now, system = self._gatherer.gather(river), self._site.system

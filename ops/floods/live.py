@@ -1,5 +1,6 @@
 """The live flood plan. Each river is looked at every hour and on news, and planned while there are signs of a flood."""
 
+import math
 import threading
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -58,6 +59,8 @@ class _News:
     downstream: Hashable
     levels_m: dict[str, float]
     inflows_m3s: dict[str, float]
+    joining_m3s: dict[str, float]
+    """The flow that joins above each downstream point. It can change while the total there does not."""
 
 
 class LiveFloods:
@@ -172,12 +175,16 @@ class LiveFloods:
 
     def _news_of(self, river: System) -> _News:
         advised = {name: live for name in river.reservoirs if (live := self._recommendations.latest(name))}
-        sources = ((name, it.inputs.guide_curve_version, it.inputs.inflow_source) for name, it in advised.items())
+        sources = (
+            (name, it.inputs.guide_curve_version, it.inputs.inflow_source, self._inputs.doubts(name))
+            for name, it in advised.items()
+        )
         return _News(
             (tuple(sources), self._inputs.unavailable(river), self._events.count("reading")),
             tuple(self._inputs.changes(name) for name in river.reservoirs),
             {name: live.inputs.level_m for name, live in advised.items()},
             {name: live.inputs.inflow_m3s for name, live in advised.items()},
+            {it.node: it.uncontrolled_m3s for live in advised.values() for it in live.recommendation.points},
         )
 
     def _watch(self) -> None:
@@ -225,9 +232,13 @@ def _has_moved(river: System, old: _News, new: _News, age: timedelta) -> bool:
         more_m3s, higher_m = new.inflows_m3s[name] - before_m3s, new.levels_m[name] - old.levels_m[name]
         return abs(more_m3s) > _INFLOW_MOVED * max(before_m3s, usual_m3s) or abs(higher_m) > moved_m(reservoir)
 
+    def joins_otherwise(node: str) -> bool:
+        before_m3s = old.joining_m3s[node]
+        return not math.isclose(new.joining_m3s.get(node, before_m3s), before_m3s, rel_tol=_INFLOW_MOVED, abs_tol=1.0)
+
     if age >= _QUIET_DOWNSTREAM and new.downstream != old.downstream:
         return True
-    return age >= _QUIET and any(map(moved, old.levels_m))
+    return age >= _QUIET and (any(map(moved, old.levels_m)) or any(map(joins_otherwise, old.joining_m3s)))
 
 
 def _summary(flood: RiverFlood, plan: FloodPlan) -> dict[str, object]:

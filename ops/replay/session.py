@@ -159,8 +159,11 @@ class Replay:
         planned = service.dispatch.run_now(plant.name) if plant and self.site.file.grid else None
         planned_mw = sum(unit.power_mw for unit in planned.units) if planned else None
         row = Row(time, name, advice.warnings, alarms, planned_mw=planned_mw, **advice_figures(advice))
-        if service.dispatch.in_flood(name):
-            order = service.dispatch.orders(live)
-            warnings = tuple(dict.fromkeys((Message("floods.in_force"), *order.warnings)))
-            return replace(row, warnings=warnings, release_m3s=order.release_m3s, bypass_m3s=order.bypass_m3s)
-        return row
+        try:
+            if not service.floods.in_force(name):
+                return row
+        except Unavailable as why:
+            return replace(row, warnings=(Message("floods.plan_failed", why=why), *row.warnings))
+        order = service.dispatch.orders(live)
+        warnings = tuple(dict.fromkeys((Message("floods.in_force"), *order.warnings)))
+        return replace(row, warnings=warnings, release_m3s=order.release_m3s, bypass_m3s=order.bypass_m3s)

@@ -1,10 +1,12 @@
 from datetime import timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
 from pytest import approx
 
 from connectors.samples import Flag, Sample
+from ops.advice.forecast_files import written_issue_time
 from ops.clock import to_ns
 from ops.floods.gathering import journalled_problem
 from optimiser.floods.planner import plan_flood
@@ -163,3 +165,39 @@ def test_a_plan_gives_no_instruction_that_ignores_a_reading_just_entered(make_da
     assert dam.order()["release_m3s"] == 0 and "being made again" in dam.get(PLAN, 409)["detail"]
     dam.settle(flood)
     assert dam.order()["source"] == "flood"
+
+
+@pytest.mark.parametrize("source", ["route", "file"])
+def test_a_new_forecast_brings_a_new_plan_within_30_seconds(make_dam, tmp_path, source):
+    def send(peak_m3s):
+        if source == "route":
+            dam.post(f"{FORECASTS}/lake", inflow_m3s=[200, peak_m3s, 200], step_h=24)
+        else:
+            days = "".join(f"2025-03-{10 + day},{flow}\n" for day, flow in enumerate([200, peak_m3s, 200]))
+            (tmp_path / "river.csv").write_text(f"# Issued: {dam.clock().isoformat()}\ndate,lake (m3/s)\n{days}")
+
+    dam = make_dam(more='files = ["river.csv"]' * (source == "file"))
+    for peak_m3s in 1500, 950:  # the first begins the flood, and the second comes while its plan is in force
+        send(peak_m3s)
+        for _ in range(30):
+            dam.advance(CALM, seconds=1)
+        plan = dam.get(PLAN)
+        assert (plan["active"], plan["reservoirs"]["lake"]["peak_inflow_m3s"]) == (True, approx(peak_m3s))
+    assert len(dam.get(f"{PLAN}s")["plans"]) == 2
+
+
+@pytest.mark.parametrize("issued", ["04:00 UTC", "04:00:00.000Z", "06:00 +02:00", "06:00 UTC+2", "05:00 (local time)"])
+def test_the_issue_time_of_a_file_keeps_its_zone(tmp_path, issued):
+    (tmp_path / "river.csv").write_text(f"# Issued: 2025-03-10 {issued}\n")
+
+    assert written_issue_time(tmp_path / "river.csv", ZoneInfo("Europe/Paris")) == START.replace(hour=4)
+
+
+def test_a_sensor_that_is_distrusted_in_a_flood_is_named_in_the_instruction_at_once(make_dam):
+    dam = make_dam()
+    dam.post(f"{FORECASTS}/lake", inflow_m3s=STORM)
+    dam.settle()
+    dam.service.overrules.mark_bad("ana", "G1.flow", "it is loose")
+    dam.settle()
+
+    assert dam.order()["source"] == "flood" and "G1.flow was marked as bad" in " ".join(dam.order()["warnings"])
