@@ -14,7 +14,10 @@ def notify(
     to: Annotated[str | None, typer.Option(metavar="NAME", help="Only this recipient.")] = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Send a trial notice to each recipient of alarms, and show what its server answered."""
+    """Send a trial notice to each recipient of alarms, and show what its server answered.
+
+    It needs no running service, and ignores priorities and delays. The exit status is 2 if a notice is refused.
+    """
     from ops.clock import system_clock
     from ops.commissioning.notices import send_trials
     from ops.site.load import load_site
