@@ -6,6 +6,9 @@ With E0 the energy that the stated plant gives for the measured flow, H its net 
 
 f multiplies the efficiencies, dz lifts the tailwater, dk adds head loss, s is the tailwater's further rise with the
 river's flow, and q is a steady flow that makes no power. The ratio is linear in f and its products with the others.
+
+Q is worked out from the energy, so that a noisy gauge does not look like head loss. With a balance as the source, q is
+the seepage. With any other, it shows that the plant does worse at low flows, and leads only to a warning.
 """
 
 from collections.abc import Mapping

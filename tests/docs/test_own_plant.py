@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.docs.test_examples import BLOCK, shows
 from tests.ops.service.served import Served
 from tests.servers import program
 from tests.servers.plc import NAMESPACE, PASSWORD, PlcServer
@@ -31,8 +32,11 @@ class Reader:
 
     def __init__(self, headrace, own):
         self._headrace, self.own = headrace, own
-        blocks = re.findall(r"^```(\w+)\n(.*?)^```", PAGE.read_text(encoding="utf-8"), re.M | re.S)
-        self.left = [(kind, part) for kind, text in blocks for part in (text.splitlines() if kind == "sh" else [text])]
+        self.left = [
+            (kind, part)
+            for kind, _, text in BLOCK.findall(PAGE.read_text(encoding="utf-8"))
+            for part in {"sh": text.splitlines(), "console": re.split(r"^\$ ", text, flags=re.M)[1:]}.get(kind, [text])
+        ]
 
     def _take(self, kind):
         found, text = self.left.pop(0)
@@ -48,8 +52,14 @@ class Reader:
     def words(self):
         return shlex.split(self._take("sh"))
 
-    def run(self):
-        name, *arguments = self.words()
+    def run_as_shown(self):
+        command, _, shown = self._take("console").partition("\n")
+        outcome = self.run(shlex.split(command))
+        assert shows(shown, outcome.err + outcome.out), outcome.err + outcome.out
+        return outcome
+
+    def run(self, words=None):
+        name, *arguments = words or self.words()
         outcome = self._headrace(*arguments)
         assert (name, outcome.status) == ("headrace", 0), outcome.err
         return outcome
@@ -69,12 +79,10 @@ class Reader:
 def from_two_tables_to_first_advice(reader):
     for name in "survey.csv", "river.csv", "site.toml":
         reader.add_to(name)
-    checked = reader.run()
-    assert checked.err == ""
+    checked = reader.run_as_shown()
     assert "18.30 million m3 usable" in checked.out  # 21.0 at 624 m, less 2.7 at 608 m
-    assert "4.40 MW" in checked.out
-    assert "guide_curve_m = [" in reader.run().out
-    assert "below the guide curve" in reader.run().out
+    assert "guide_curve_m = [" in reader.run_as_shown().out
+    reader.run_as_shown()
 
 
 def with_manual_readings(reader):

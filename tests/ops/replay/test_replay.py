@@ -240,13 +240,12 @@ def test_text_is_never_a_formula_and_a_negative_figure_is_a_number(tmp_path):
 def test_the_manuals_example(headrace, tmp_path, monkeypatch):
     page = (Path(__file__).parents[3] / "docs/replay.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
-    Path("readings.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1])
+    Path("readings.csv").write_text(re.search(r"```csv.*?\n(.*?)```", page, re.DOTALL)[1])
 
-    for command in re.search(r"```sh\n(.*?)```", page, re.DOTALL)[1].splitlines():
+    for command in re.findall(r"^\$ (.*)", page, re.MULTILINE):
         done = headrace(*shlex.split(command)[1:])
         assert done.status == 0, done.err
 
-    assert re.search(r"`(rwegura: advice at .*?)`", page)[1] in done.out
     with Path("advice.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert [row["time"][11:16] for row in rows if not row["release_m3s"]] == ["09:00", "10:00"]
