@@ -1,15 +1,31 @@
 """The release decision, on a pool in which 1 m3/s for a day is 1 cm."""
 
+import math
 from dataclasses import replace
 from datetime import date
 
 import pytest
 
+from optimiser.kernels.rules import Operation
 from optimiser.model.lookups import ByInflow, ByLevel, Seasonal, Table
 from optimiser.model.plant import Demand, Outage, Unit
-from optimiser.model.rules import LevelRamp, MaxRelease, MeetDemand, MinRelease, Ramp, Withdrawal, Zone
-from optimiser.simulation.record import unmet_days
-from tests.optimiser.reservoirs import operate, powerhouse, tank
+from optimiser.model.reach import Reach
+from optimiser.model.rules import (
+    DownstreamLimit,
+    EmergencyRelease,
+    LevelRamp,
+    MaxRelease,
+    MeetDemand,
+    MinRelease,
+    Ramp,
+    Withdrawal,
+    Zone,
+)
+from optimiser.model.spillways import WeirSpillway
+from optimiser.model.system import Junction, System
+from optimiser.rule_evaluator import day_evaluator, judge
+from optimiser.simulation.record import simulate, unmet_days
+from tests.optimiser.reservoirs import FIRST, flat, operate, powerhouse, tank
 
 LEAST = MinRelease("least", Seasonal.constant(20))
 MOST = MaxRelease("most", Seasonal.constant(15))
@@ -110,3 +126,35 @@ def test_a_dated_outage_takes_its_unit_away():
     days = operate(tank([10] * 4, plant=powerhouse(units=units)), start_m=108)
 
     assert days.release_m3s == pytest.approx([50, 20, 20, 50])
+
+
+def test_spill_takes_its_part_of_a_downstream_limit():
+    limit = DownstreamLimit("town", "town", Seasonal.constant(30))
+    lake = tank([20], spillway=WeirSpillway(110, 10, 2.0), rules=(limit,))  # 2 x 10 x 1^1.5 = 20 m3/s at 111 m
+    system = System((lake, Junction("town")), (Reach("tank", "town"),))
+
+    run = simulate(system, {"tank": flat(100)}, start_levels_m={"tank": 111})
+
+    assert run.reservoirs["tank"].release_m3s[0] == pytest.approx(30 - 20, abs=0.01)
+    assert run.node_inflow_m3s["town"][0] <= 30
+
+
+def test_an_emergency_schedule_overrides_a_maximum_that_is_listed_before_it():
+    day = operate(tank([40], rules=(MOST, EmergencyRelease("dam", ByLevel((99, 101), (20, 60))))))
+
+    assert (day.release_m3s[0], unmet_days(day)) == (pytest.approx(40), {"most": 1, "dam": 0})
+
+
+def test_a_fall_that_an_earlier_rule_forces_breaks_a_ramp_of_level():
+    day = operate(tank([0], rules=(LEAST, LevelRamp("banks", fall_m=0.1))))
+
+    assert (day.level_m[0], unmet_days(day)) == (pytest.approx(99.8), {"least": 0, "banks": 1})
+
+
+@pytest.mark.parametrize(("spill_m3s", "verdict"), [(10, "kept"), (20, "broken"), (math.nan, "unknown")])
+def test_a_release_of_15_is_judged_with_its_spill_against_a_downstream_limit_of_30(spill_m3s, verdict):
+    lake = tank([20], rules=(DownstreamLimit("town", "town", Seasonal.constant(30)),))
+
+    verdicts = judge(day_evaluator(lake, FIRST).limits(0, 100), Operation(15, spill_m3s, 15, 0, 0, 0))
+
+    assert verdicts == {"town": verdict}
