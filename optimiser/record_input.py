@@ -1,6 +1,7 @@
 """Convert the records that a caller gives, pandas Series among them, to `DailySeries`.
 
 Nothing is filled in or guessed: the library has no way to warn of it, so a record with a gap is refused.
+Missing values before the first value and after the last are dropped, and a row that repeats exactly counts once.
 """
 
 import sys
