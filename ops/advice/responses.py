@@ -26,6 +26,13 @@ def advice_margin_m3s(site: Site, reservoir: Reservoir, advised_m3s: float) -> f
     return site.file.alarms.advice_tolerance_pct / 100 * max(advised_m3s, turbines_m3s / 2)
 
 
+def same_flood_order(one_m3s: float | None, other_m3s: float | None) -> bool:
+    """Compare the releases of two flood plans. None stands for no plan in force."""
+    if one_m3s is None or other_m3s is None:
+        return one_m3s is other_m3s
+    return math.isclose(one_m3s, other_m3s, rel_tol=0.05)
+
+
 class OperatorResponses:
     def __init__(
         self, site: Site, clock: SiteClock, recommendations: Recommendations, journal: Journal, events: Events
@@ -69,9 +76,7 @@ class OperatorResponses:
         present = summary(plain(live.recommendation))
         for action in self._actions.latest(1, kinds=KINDS, subject=live.reservoir):
             if (answered_m3s := action.details.get(FLOOD_RELEASE)) is not None or flood_m3s is not None:
-                if answered_m3s is None or flood_m3s is None:
-                    return None
-                return action if math.isclose(answered_m3s, flood_m3s, rel_tol=0.05) else None
+                return action if same_flood_order(answered_m3s, flood_m3s) else None
             if action.kind == "override":
                 return action if action.time.astimezone(self._clock.zone).date() == self._clock.today() else None
             if same_recommendation(self._site.reservoir(live.reservoir), action.details["advised"], present):

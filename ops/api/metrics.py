@@ -83,15 +83,18 @@ def _advice(service: Service) -> Iterator[Metric]:
     yield _by("reservoir", "recommendation_available", "1 if there is one.", {name: name in given for name in latest})
     releases = {name: recommendation.release_m3s for name, recommendation in given.items()}
     deviations = {name: recommendation.deviation_m for name, recommendation in given.items()}
-    yield _by("reservoir", "recommendation_release_m3s", "Today's advised release.", releases)
+    ordered = {name: service.dispatch.orders(advice).release_m3s for name, advice in latest.items() if advice}
+    yield _by("reservoir", "recommendation_release_m3s", "The recommendation's mean release over 24 hours.", releases)
+    yield _by("reservoir", "run_now_release_m3s", "The release that the operator is told to make now.", ordered)
     yield _by("reservoir", "recommendation_deviation_meters", "The level less the guide curve's.", deviations)
 
 
 def _alarms(service: Service) -> Iterator[Metric]:
-    alarms = service.alarms.board().alarms
+    board = service.alarms.board()
+    yield GaugeMetricFamily("headrace_alarms_all_clear", "1 if every check has run and found nothing.", board.all_clear)
     for name, meaning, states in (
         ("alarms_active", "Alarms whose condition stands, less those shelved or out of service.", _STANDING),
         ("alarms_unacknowledged", "Alarms that wait to be acknowledged.", _UNSEEN),
     ):
-        counted = [alarm.priority for alarm in alarms if alarm.state in states]
+        counted = [alarm.priority for alarm in board.alarms if alarm.state in states]
         yield _by("priority", name, meaning, {priority.value: counted.count(priority) for priority in Priority})

@@ -14,7 +14,7 @@ from ops.alarms import Alarm, AlarmFigures, Board, Change, Kind, alarm_figures
 from ops.alarms.engine import UnknownAlarmError
 from ops.alarms.lifecycle import TransitionError
 from ops.api.dependencies import Engineer, Operator, RunningService, Viewer
-from ops.api.fields import LARGEST_ID, Body, Id, Instant, Name, Note, Reason
+from ops.api.fields import LARGEST_ID, Body, From, Id, Name, Note, Reason, To
 from ops.errors import UserError
 from ops.service.core import Service
 
@@ -23,8 +23,6 @@ router = APIRouter(prefix="/api/v1/alarms", tags=["alarms"])
 _USUAL_PERIOD = timedelta(days=30)
 _LONGEST_PERIOD = timedelta(days=400)
 
-_From = Annotated[Instant | None, Query(alias="from")]
-_To = Annotated[Instant | None, Query(alias="to")]
 _Number = Annotated[int | None, Query(ge=1, le=LARGEST_ID)]
 
 
@@ -71,8 +69,8 @@ async def list_alarms(service: RunningService, _: Viewer) -> Board:
 def alarm_history(
     service: RunningService,
     _: Viewer,
-    start: _From = None,
-    end: _To = None,
+    start: From = None,
+    end: To = None,
     alarm: _Number = None,
     kind: Kind | None = None,
     subject: Name | None = None,
@@ -88,9 +86,7 @@ def alarm_history(
 
 
 @router.get("/figures")
-def figures_of_the_alarm_system(
-    service: RunningService, _: Viewer, start: _From = None, end: _To = None
-) -> AlarmFigures:
+def figures_of_the_alarm_system(service: RunningService, _: Viewer, start: From = None, end: To = None) -> AlarmFigures:
     """Rate, floods, standing and chattering alarms, and response times. By default, for the last 30 days."""
     end = min(end or service.clock(), service.clock())
     start = start or end - _USUAL_PERIOD

@@ -61,6 +61,13 @@ class Curves:
 
 @router.get("")
 def guide_curves(name: str, service: RunningService, _: Viewer) -> Curves:
+    """The curve in force, the optimiser's proposal and earlier curves.
+
+    A curve with a `dated_curve` follows those dates, and not its twelve month-end levels. `earnings` is a mean year of
+    the record: the whole river's energy with the change in storage valued, its shortfall, and this reservoir's spill.
+    A proposal's `gain` is on the years that it was fitted to, so judge it by `validated_gain`. `flood_warnings` says
+    where it does worse in the record's floods than the curve in force.
+    """
     return _curves(service, name)
 
 

@@ -25,7 +25,11 @@ class EventStream(StreamingResponse):
 
 @router.get("/api/v1/events", response_class=EventStream, status_code=200)
 async def events(request: Request, service: RunningService, secret: PresentedSecret, _: Viewer) -> EventStream:
-    """`status` comes each second, with the status route's answer. Any other event names what to fetch again."""
+    """`status` comes each second, with the status route's answer. Any other event names what to fetch again.
+
+    Those are `recommendation`, `answer`, `guide-curve`, `outlook`, `log`, `reading`, `alarms`, `sensors`, `forecast`,
+    `flood-plan` and `dispatch`, each with its `reservoir` or null. Events are not sent again after a reconnection.
+    """
     return EventStream(_stream(request, service, secret), headers={"X-Accel-Buffering": "no"})
 
 

@@ -70,6 +70,7 @@ def _document(plans: list[FloodPlan]) -> dict[str, Any]:
     return {
         **parts[0],
         "members": max(plan.members for plan in plans),
+        "decided_until": plain(min(plan.decided_until for plan in plans)),
         **{key: {name: it for part in parts for name, it in part[key].items()} for key in ("reservoirs", "junctions")},
         **{key: [text for part in parts for text in part[key]] for key in ("warnings", "warnings_fr")},
     }
@@ -77,7 +78,10 @@ def _document(plans: list[FloodPlan]) -> dict[str, Any]:
 
 @router.get("/flood-plan")
 def flood_plan(service: RunningService, _: Viewer) -> dict[str, Any]:
-    """The next days, hour by hour. It is the operator's instruction where it is `active`: in a flood."""
+    """The next days, hour by hour. It is the operator's instruction at each reservoir that is `active`: in a flood.
+
+    The reservoirs under `unplanned` have no plan, so nothing is known of a flood there.
+    """
     floods = service.floods.current()
     document = _document([flood.plan for flood in floods if flood.plan])
     for flood in floods:
@@ -107,7 +111,10 @@ def past_flood_plans(
     end: To = None,
     limit: Annotated[int, Query(ge=1, le=2000)] = 500,
 ) -> dict[str, list[FloodPlanEntry]]:
-    """A summary of each plan that was in force, oldest first; by default those of the last week."""
+    """A summary of each plan that was in force, oldest first; by default those of the last week.
+
+    If the list has `limit` entries there may be more: ask again with `from` after the last one's `time`.
+    """
     end = end or service.clock() + timedelta(seconds=1)
     return {"plans": FloodPlanLog(service.journal).between(start or end - timedelta(days=7), end, limit)}
 
@@ -141,7 +148,7 @@ def inflow_forecasts(service: RunningService, _: Viewer) -> ForecastsInForce:
 
 @router.post("/forecasts/{node}", status_code=201)
 def add_forecast(node: str, given: IssuedForecast, service: RunningService, user: Operator) -> ForecastsInForce:
-    """Give a forecast for a reservoir, a run-of-river plant or a junction."""
+    """Give a forecast of the own inflow of a reservoir, a run-of-river plant or a junction."""
     members = [each if isinstance(each, list) else [each] for each in given.inflow_m3s]
     if len({len(each) for each in members}) > 1:
         raise UserError(Message("floods.forecast_shape"))

@@ -25,7 +25,7 @@ class NewReading(Body):
     value: float
     """In the signal's unit: m, m3/s or MW. For `<unit>.available`, 1 or 0."""
     time: Instant | None = None
-    """When it was read. Default: now."""
+    """When it was read. Default: now. At most 31 days ago. Another value for the same time corrects the first."""
     note: Note = ""
 
 

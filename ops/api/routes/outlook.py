@@ -49,7 +49,11 @@ def _document(made: Outlook) -> dict[str, Any]:
 
 @router.get("/outlook")
 def outlook(name: str, service: RunningService, _: Viewer) -> dict[str, Any]:
-    """The 10, 50 and 90% level and energy for a year, and the chances of spill, shortfall and minimum pool."""
+    """The 10, 50 and 90% level and energy for a year, and the chances of spill, shortfall and minimum pool.
+
+    `regain` is the return to the guide curve. `expected_on` is the day on which a chance reaches one half. Units that
+    are out now stay out for the whole year. The outlook stays available when its data go stale: read `age_s`.
+    """
     latest = service.outlooks.current(name)
     facts = plain({key: value for key, value in vars(latest).items() if key != "outlook"})
     age_s = (service.clock() - latest.time).total_seconds()
@@ -58,7 +62,11 @@ def outlook(name: str, service: RunningService, _: Viewer) -> dict[str, Any]:
 
 @router.post("/what-if")
 def what_if(name: str, given: Question, service: RunningService, _: Viewer) -> dict[str, Any]:
-    """The outlook with this power or release for some days, beside the one as advised. Nothing is changed."""
+    """The outlook with this power or release for some days, beside the one as advised. Nothing is changed.
+
+    The rules still apply, and a warning says when they cut the request short. `others` has the effect on the river's
+    other reservoirs.
+    """
     asked = WhatIf(given.days, given.power_mw, given.release_m3s)
     changed, advised = service.outlooks.what_if(name, asked, max(given.horizon_days, given.days))
     pairs = {each: {"what_if": _document(changed[each]), "advised": _document(advised[each])} for each in changed}
@@ -72,7 +80,10 @@ def inflow_forecast(name: str, service: RunningService, _: Viewer) -> ForecastIn
 
 @router.put("/forecast")
 def set_inflow_forecast(name: str, given: NewForecast, service: RunningService, user: Operator) -> ForecastInForce:
-    """It takes the place of any earlier one, and holds in every trace of the outlook on its days."""
+    """It takes the place of any earlier one, and holds in every trace of the outlook on its days.
+
+    The flood plan uses it too, until it expires.
+    """
     service.outlooks.set_forecast(name, given.start or service.clock.today(), given.inflow_m3s, user.name, given.note)
     return ForecastInForce(service.outlooks.forecast(name))
 

@@ -1,7 +1,5 @@
 """Stored telemetry, as JSON or CSV."""
 
-import csv
-import io
 from dataclasses import astuple, fields
 from datetime import timedelta, tzinfo
 from typing import Annotated, Literal
@@ -10,6 +8,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query, Response
 from pydantic import TypeAdapter
 
+from connectors.tables.export import csv_text
 from headrace_messages import Message
 from ops.api.dependencies import RunningService, Viewer
 from ops.api.fields import From, To
@@ -39,7 +38,11 @@ def telemetry(
     every: _Every = None,
     form: Annotated[Literal["json", "csv"], Query(alias="format")] = "json",
 ) -> Response:
-    """By default the last day. Without `every`: the raw samples if there are at most 10,000, else about 1,500 steps."""
+    """By default the last day, and at most a hundred years or 10,000 steps. The CSV has times in the site's zone.
+
+    Without `every`, up to 10,000 samples come back as they are. More samples, over 100 days of data, or a range whose
+    samples have expired come back in about 1,500 steps. A step whose `value` is null begins a gap.
+    """
     unit, end = service.state.signal(signal).unit, end or service.clock() + _AHEAD
     trend = read_trend(service.store, signal, unit, start or end - timedelta(days=1), end, _step_s(every))
     if form == "json":
@@ -59,11 +62,9 @@ def _step_s(every: str | None) -> int | None:
 
 
 def _csv(trend: Trend, zone: tzinfo) -> str:
-    """No cell holds a user's text, so none can be taken for a formula."""
-    text = io.StringIO()
-    table = csv.writer(text)
-    table.writerow([*(field.name for field in fields(Interval if trend.every_s else Point)), "unit"])
-    for sample in trend.samples:
+    def row(sample: Point | Interval) -> list[object]:
         cells = [" ".join(cell) if isinstance(cell, list) else cell for cell in astuple(sample)[1:]]
-        table.writerow([sample.time.astimezone(zone).isoformat(), *cells, trend.unit])
-    return text.getvalue()
+        return [sample.time.astimezone(zone).isoformat(), *cells, trend.unit]
+
+    header = [*(field.name for field in fields(Interval if trend.every_s else Point)), "unit"]
+    return csv_text(header, [row(sample) for sample in trend.samples])

@@ -91,9 +91,11 @@ def test_metrics_show_only_what_is_known(tank):
     tank.advance({"tank.level": 111.0})
     assert metrics()["headrace_recommendation_release_m3s", "tank"] == pytest.approx(4)
     assert metrics()["headrace_signal_value", "tank.level"] == 111
+    assert metrics()["headrace_alarms_all_clear",] == tank.get("/api/v1/alarms")["all_clear"]
     check = [program("promtool", "apt-get install prometheus"), "check", "metrics"]
     linted = subprocess.run(check, input=tank.client.get("/metrics").text, capture_output=True, text=True)
     assert linted.returncode == 0, linted.stderr
     tank.advance(minutes=5)
     assert metrics()["headrace_recommendation_available", "tank"] == 0
+    assert metrics()["headrace_alarms_all_clear",] == 0
     assert not {"headrace_signal_value", "headrace_recommendation_release_m3s"} & {key[0] for key in metrics()}

@@ -30,6 +30,10 @@ def test_a_forecast_flood_takes_over_the_instruction_and_is_journalled(make_dam)
         50 + 2 * 10 * 2.1 * 4**1.5, abs=15.5
     )  # the unit, and both gates as open weirs
     assert plan["junctions"]["town"]["peak_flow_m3s"] <= 481 and "Flood plan" in order["reason"]
+    for seen_m3s in None, 0.9 * order["release_m3s"]:  # the screen still showed the usual advice, or an earlier plan
+        assert "has changed" in dam.post(f"{ADVICE}/accept", 409, flood_release_m3s=seen_m3s)["detail"]
+    metric = f'headrace_run_now_release_m3s{{reservoir="lake"}} {order["release_m3s"]}'
+    assert metric in dam.client.get("/metrics").text
     assert dam.post(f"{ADVICE}/accept")["details"]["flood_release_m3s"] == order["release_m3s"]
 
     dam.settle(seconds=61)
