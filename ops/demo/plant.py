@@ -49,7 +49,7 @@ class SimulatedPlant:
     def measure(self, times_s: Floats, storage_mcm: Floats, flows_m3s: Floats, bypass_m3s: Floats) -> dict[str, Floats]:
         """What the instruments show, by signal, for states of the plant. `flows_m3s` is states by units."""
         level_m = self.reservoir.geometry.level_at(storage_mcm)
-        head_m = plant_head_m(self.plant, level_m, flows_m3s.sum(axis=1))
+        head_m = plant_head_m(self.plant, level_m, flows_m3s.sum(axis=1), bypass_m3s)
         shown = {f"{self.reservoir.name}.level": self._noise.normal(level_m, _WAVES_M)}
         powers_mw = unit_powers_mw(self.plant.units, head_m, flows_m3s.T)
         for unit, flow_m3s, power_mw in zip(self.plant.units, flows_m3s.T, powers_mw, strict=True):

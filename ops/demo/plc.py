@@ -28,7 +28,7 @@ _HISTORY = timedelta(hours=1)
 
 
 class DemoPlc:
-    """Serves the nodes of `settings`. `orders` gives each unit's flow, `gates` theirs, and `staged` any fault."""
+    """Serves the nodes of `settings`. `orders` gives each unit's flow, `gates` the gates' flow, `staged` any fault."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class DemoPlc:
         plant: SimulatedPlant,
         orders: Callable[[], Floats],
         staged: Callable[[], Fault | None],
-        gates: Callable[[], float] = float,
+        gates: Callable[[], float],
     ) -> None:
         self._settings, self._identity, self._plant = settings, identity, plant
         self._orders, self._staged, self._gates = orders, staged, gates

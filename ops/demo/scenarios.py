@@ -44,9 +44,9 @@ def gauge_error_m(fault: Fault | None, lasted_s: float) -> float:
 
 
 SCENARIOS: dict[ScenarioName, Scenario] = {
-    "normal": Scenario("A dry spell has left the pool under its guide curve."),
+    "normal": Scenario("A dry spell has left the reservoir under its guide curve."),
     "drought": Scenario(
-        "The rains have failed, and the pool is close to its minimum.",
+        "The rains have failed, and the reservoir is close to its minimum.",
         mark="minimum pool",
         offset_m=0.5,
         spell_days=240,
@@ -54,7 +54,7 @@ SCENARIOS: dict[ScenarioName, Scenario] = {
         fading_days=365,
     ),
     "flood": Scenario(
-        "Ten days of storms have lifted the pool over the spillway.",
+        "Ten days of storms have lifted the reservoir over the spillway.",
         mark="spillway",
         offset_m=0.25,
         spell_days=8,

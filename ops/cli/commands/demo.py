@@ -20,7 +20,7 @@ def demo(
     ] = None,
     database: Annotated[str, typer.Option(metavar="NAME", help="InfluxDB's database or bucket.")] = "headrace_demo",
 ) -> None:
-    """Run the service on a simulated Rwegura, behind a real OPC UA server."""
+    """Run the service on a simulated plant, behind a real OPC UA server."""
     from ops.demo.run import run_demo
     from ops.demo.site import influx_section
 

@@ -28,7 +28,9 @@ def test_a_failed_sensor_reads_bad_and_a_lost_link_is_filled_in_afterwards(tmp_p
     plant = SimulatedPlant(year, site.timezone)
     simulate_history(plant, year.run, now.timestamp())
     settings = site.file.plcs["powerhouse"].plc("powerhouse", tmp_path)
-    plc = DemoPlc(settings, plc_identity(tmp_path), plant, lambda: np.array([0.0, 0.0, 1.0]), lambda: fault)
+    plc = DemoPlc(
+        settings, plc_identity(tmp_path), plant, lambda: np.array([0.0, 0.0, 1.0]), lambda: fault, lambda: 0.0
+    )
 
     def of(signal):
         return [sample for sample in list(samples) if sample.signal == signal]

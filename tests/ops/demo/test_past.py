@@ -67,3 +67,15 @@ def test_levels_flows_and_power_tell_one_story(site, scenario):
 def test_a_fault_comes_and_goes():
     faults = [SCENARIOS["lost-link"].fault_at(elapsed_s) for elapsed_s in (0, 19, 21, 319, 321)]
     assert faults == [None, None, "link", "link", None]
+
+
+def test_open_gates_lift_the_tailwater_and_lower_the_power():
+    site = load_site(example_folder("gated"))
+    lake = site.system.reservoirs["lake"]
+    year = invent_year(lake, site.guide_curves["lake"], date(2027, 2, 10), SCENARIOS["gated-flood"])
+    storage_mcm, flows_m3s = lake.geometry.storage_at([352.0, 352.0]), np.full((2, 3), 20.0)
+
+    shown = SimulatedPlant(year, site.timezone).measure(np.full(2, 1.8e9), storage_mcm, flows_m3s, np.array([40, 940]))
+
+    # The tailwater is at 291 m with 100 m3/s, and at 295 m with 1,000.
+    assert shown["G1.power"] == pytest.approx(9.81e-3 * 0.9 * 20 * np.array([61, 57]), rel=0.01)
