@@ -95,6 +95,7 @@ export const useBoard = () => useResource("/alarms", { topics: ["alarms"], every
 export const usePlan = (site) => useResource(site.has_grid ? "/dispatch" : null, { topics: ["dispatch"], everyS: 60 });
 export const useCurves = (name) =>
   useResource(name && reservoirPath(name, "guide-curve"), { topics: ["guide-curve"], everyS: 300 });
+export const useForecasts = () => useResource("/forecasts", { topics: ["forecast"], everyS: 60 });
 export const useOutlook = (name) => useResource(reservoirPath(name, "outlook"), { topics: ["outlook"], everyS: 600 });
 
 /** The status withdraws advice within a second, without waiting for a fetch. */

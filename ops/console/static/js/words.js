@@ -5,7 +5,7 @@ import { language } from "./preferences.js";
 const translations = language === "fr" ? (await import("./french.js")).default : {};
 
 export const t = (english, values = {}) =>
-  (translations[english]?.replace(/ (?=[:;%»])/g, "\u00a0") ?? english).replace(
+  (translations[english]?.replace(/ (?=[:;%»])|(?<=«) /g, "\u00a0") ?? english).replace(
     /\{(\w+)\}/g,
     (_, name) => values[name],
   );
@@ -16,6 +16,18 @@ export const inLanguage = (holder, key) => (language === "fr" && holder[`${key}_
 /** A text or a list of texts in the user's language, with its units typeset. */
 export function said(holder, key) {
   const given = inLanguage(holder, key);
-  const typeset = (text) => text.replaceAll("m3/s", "m³/s").replace(/(\d) (m|MW|h)\b/g, "$1\u00a0$2");
-  return Array.isArray(given) ? given.map(typeset) : typeset(given);
+  const typeset = (text) =>
+    text.replace(/m3(?=\/s)|(?<=million | de )m3\b/g, "m³").replace(/(\d) (m|MW|h)\b/g, "$1\u00a0$2");
+  return Array.isArray(given) ? given.map(typeset) : given && typeset(given);
 }
+
+const PROGRAMS = {
+  "(local)": t("(local)"),
+  "(site file)": t("(site file)"),
+  "(optimiser)": t("(optimiser)"),
+  "(sensor checks)": t("(sensor checks)"),
+  "(forecast file)": t("(forecast file)"),
+};
+
+/** The journal names the service's own parts in English, and in brackets, which no user's name can have. */
+export const userName = (user) => (Object.hasOwn(PROGRAMS, user) ? PROGRAMS[user] : user);

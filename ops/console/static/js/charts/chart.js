@@ -19,7 +19,8 @@ function valueRange({ series, bands = [], x, include = [], limits }, heightPx) {
     ...include,
     ...points.filter(([time, value]) => value !== null && time >= x[0] && time <= x[1]).map((point) => point[1]),
   ];
-  const [low, high] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
+  const extreme = (pick) => values.reduce((one, other) => pick(one, other)); // too many to pass as arguments
+  const [low, high] = values.length ? [extreme(Math.min), extreme(Math.max)] : [0, 1];
   const labelShare = Math.min((1.6 * remPx()) / Math.max(heightPx - 5 * remPx(), 1), 0.3);
   const share = limits ? labelShare : 0.08;
   const pad = Math.max(share * (high - low), (LEAST_SPAN - (high - low)) / 2);
@@ -51,6 +52,14 @@ function plotOf(spec, element, point) {
     const digits = Math.min((String(step).split(".")[1] ?? "").length, 3);
     return values.map((value) => `${number(value, digits, { useGrouping: false })} ${unitSign(unit)}`);
   };
+  /** Wide enough for the longest label: one that lost its first digit would read as another figure. */
+  const valueAxisPx = ({ ctx }, texts) => {
+    ctx.save();
+    ctx.font = font(devicePixelRatio);
+    const widths = (texts ?? []).map((text) => ctx.measureText(text).width / devicePixelRatio);
+    ctx.restore();
+    return Math.ceil(Math.max(58 * scale, ...widths) + 10 * scale);
+  };
   const range = valueRange(spec, element.clientHeight);
   const ticks = timeTicks(spec.x, element.clientWidth / ((spec.tickLabel ? 55 : 85) * scale));
   const labels = ticks.map(({ time, label }) => spec.tickLabel?.(time) ?? label);
@@ -64,7 +73,7 @@ function plotOf(spec, element, point) {
     scales: { x: { range: () => spec.x }, y: { range: () => range } },
     axes: [
       { ...axis, splits: () => ticks.map(({ time }) => time), values: () => labels, space: 1, size: 28 * scale },
-      { ...axis, values: valueTicks, space: 34 * scale, size: 68 * scale },
+      { ...axis, values: valueTicks, space: 34 * scale, size: valueAxisPx },
     ],
     series: [
       {},

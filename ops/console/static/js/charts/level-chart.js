@@ -2,8 +2,8 @@
 import { now } from "../live.js";
 import { metres } from "../numbers.js";
 import { Absent, Choice, Notice, Panel } from "../parts/panel.js";
-import { faultOf } from "../parts/reading.js";
-import { useCurves, useOutlook, useResource } from "../resources.js";
+import { faultOf, gaugeOf } from "../parts/reading.js";
+import { useAdvice, useCurves, useOutlook, useResource } from "../resources.js";
 import { guideLevel, pointsOf, zoneName, zoneTop } from "../seasons.js";
 import { DAY, moment, seconds } from "../times.js";
 import { html, useState } from "../view.js";
@@ -85,13 +85,14 @@ function levelChart(pool, view, past, curves, outlook) {
 }
 
 function OutlookAge({ name, outlook }) {
-  if (!outlook || (now() - seconds(outlook.time) < OLD_S && !faultOf(`${name}.level`))) return null;
+  if (!outlook || (now() - seconds(outlook.time) < OLD_S && !faultOf(gaugeOf(name)))) return null;
   const time = moment(outlook.time, now());
   return html`<${Notice}>${t("The outlook starts from the level of {time}, and may no longer hold.", { time })}<//>`;
 }
 
 function LevelChart({ site, name, view }) {
   const [curves, outlook] = [useCurves(name), useOutlook(name)];
+  const flooded = useAdvice(name).data?.run_now.source === "flood";
   const fetch = () => fetchTrace(`${name}.level`, now() - VIEWS[view].back * DAY, now());
   const past = useResource(`level of ${name} for ${view}`, { topics: ["reading"], everyS: 120, fetch });
   const from = [past.data, curves.data, outlook.data];
@@ -104,6 +105,7 @@ function LevelChart({ site, name, view }) {
     }
     ${past.error && from.some(Boolean) && html`<${Absent} resource=${past} title=${t("No history of the level")} />`}
     ${outlook.error && html`<p class="absent">${t("No outlook yet")}</p>`}
+    ${flooded && outlook.data && html`<small>${t("The outlook follows the usual operation, not the flood plan.")}</small>`}
     <${OutlookAge} name=${name} outlook=${outlook.data} />
   `;
 }

@@ -2,6 +2,7 @@
 import { t } from "../words.js";
 
 const STRIPE_PX = 7;
+const ZONE_NAMES_REM = 24; // on a narrower chart they would run into the names of the limits
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 export const remPx = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
@@ -26,6 +27,7 @@ export function paintBackdrop(plot, { zones = [], gaps = [], limits = [], now })
   const { ctx, bbox } = plot;
   const [x, y] = ["x", "y"].map((scale) => (value) => plot.valToPos(value, scale, true));
   const [right, bottom, pad] = [bbox.left + bbox.width, bbox.top + bbox.height, 0.35 * remPx() * devicePixelRatio];
+  const roomForNames = bbox.width > ZONE_NAMES_REM * remPx() * devicePixelRatio;
   const line = (...ends) => {
     ctx.beginPath();
     ctx.moveTo(...ends.slice(0, 2));
@@ -51,7 +53,7 @@ export function paintBackdrop(plot, { zones = [], gaps = [], limits = [], now })
     ctx.fillStyle = colour("zone");
     if (shaded) ctx.fill();
     const start = y(edge[0][1]);
-    const seen = start > bbox.top + (side === "above" ? 2 * pad : 0);
+    const seen = roomForNames && start > bbox.top + (side === "above" ? 2 * pad : 0);
     if (seen) label(name, bbox.left + pad, (side === "above" ? bbox.top : start) + pad, "left", "top");
   }
   for (const { from, to, partial } of gaps) {

@@ -75,8 +75,11 @@ export const costChart = (plan) => ({
   ],
 });
 
+/** The end level that the plan was given, or else the one that the advised releases lead to. */
+export const targetLevel = (reservoir) => reservoir.wanted_level_m ?? reservoir.target_level_m;
+
 export function planLevelChart(plan, name) {
-  const { start_level_m, target_level_m } = plan.reservoirs[name];
+  const { start_level_m } = plan.reservoirs[name];
   const levels = plan.hours.map((hour) => [endOfHour(hour), hour.reservoirs[name].level_m]);
   return {
     ...frame(plan, "m"),
@@ -87,7 +90,7 @@ export function planLevelChart(plan, name) {
         ink: "ink",
         style: "dashed",
         width: 1.5,
-        points: steps(plan, () => target_level_m),
+        points: steps(plan, () => targetLevel(plan.reservoirs[name])),
       },
     ],
   };

@@ -7,7 +7,7 @@ import { Absent, Facts, Panel, Table } from "../parts/panel.js";
 import { useBoard, useResource } from "../resources.js";
 import { duration, moment } from "../times.js";
 import { html } from "../view.js";
-import { said, t } from "../words.js";
+import { said, t, userName } from "../words.js";
 
 const CHANGES = {
   raised: t("Raised"),
@@ -31,7 +31,7 @@ const HISTORY = [
   [t("Change"), ({ change }) => CHANGES[change] ?? change],
   [
     t("Details"),
-    ({ user, note, alarm }) => (user ? [user, note].filter(Boolean).join(": ") : said(alarm, "message")),
+    ({ user, note, alarm }) => (user ? [userName(user), note].filter(Boolean).join(": ") : said(alarm, "message")),
     "text",
   ],
 ];

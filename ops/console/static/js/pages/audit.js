@@ -8,7 +8,7 @@ import { Action, Form } from "../parts/form.js";
 import { Facts, Panel, Table, Warnings, pair } from "../parts/panel.js";
 import { dayName, endOf, startOf, when } from "../times.js";
 import { html, redraw } from "../view.js";
-import { inLanguage, t } from "../words.js";
+import { said, t } from "../words.js";
 
 const PATIENCE_S = 900;
 const MOST_MONTHS = 24;
@@ -112,7 +112,7 @@ function Findings({ name, of, facts }) {
   return html`
     <${Panel} name="findings" title=${`${t("Findings")} · ${name}`}>
       <${Facts} name="large" rows=${[[t("Observed"), known(of.observed_energy_mwh, energy), compared(of)], ...facts]} />
-      <ul>${inLanguage(of, "findings").map((text) => html`<li>${text}</li>`)}</ul>
+      <ul>${said(of, "findings").map((text) => html`<li>${text}</li>`)}</ul>
     <//>
     ${of.warnings.length > 0 && html`
       <${Panel} title=${t("Warnings about the records")}><${Warnings} of=${of} /><//>

@@ -11,7 +11,7 @@ import { useCurves } from "../resources.js";
 import { guideLevel, pointsOf } from "../seasons.js";
 import { dayOf, monthName, startOf, when } from "../times.js";
 import { html, useState } from "../view.js";
-import { said, t } from "../words.js";
+import { said, t, userName } from "../words.js";
 
 const SOURCES = { site_file: t("from the site file"), optimiser: t("from the optimiser") };
 const EARNINGS = [
@@ -104,7 +104,7 @@ function Version({ name, curve, title, verb, compare, inForce, proposed }) {
       ${proposed && html`<${Verdict} gain=${curve.validated_gain} />`}
       ${curve.details.provisional && html`<p class="absent">${t("A first estimate, until the optimiser finishes.")}</p>`}
       <${Earnings} curve=${curve} compared=${Boolean(verb)} />
-      ${proposed && html`<small>${t("It was fitted to those years, which flatters it.")}</small>`}
+      ${proposed && curve.earnings && html`<small>${t("It was fitted to those years, which flatters it.")}</small>`}
       <${Floods} floods=${curve.floods} inForce=${verb && inForce.floods} />
       <${Warnings} of=${curve} name="flood_warnings" />
       <${Warnings} of=${curve.details} name="warnings" />
@@ -113,7 +113,10 @@ function Version({ name, curve, title, verb, compare, inForce, proposed }) {
         <span class="state">
           ${
             curve.adopted
-              ? t("Put in force on {time} by {user}", { time: when(curve.adopted, "dateTime"), user: curve.adopted_by })
+              ? t("Put in force on {time} by {user}", {
+                  time: when(curve.adopted, "dateTime"),
+                  user: userName(curve.adopted_by),
+                })
               : t("Proposed on {time}", { time: when(curve.created, "dateTime") })
           }
           ${verb && !holds("engineer") && ` · ${t("Only an engineer can put it in force.")}`}

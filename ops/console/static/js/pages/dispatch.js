@@ -1,7 +1,7 @@
 // The dispatcher's plan.
 import { address, request } from "../api.js";
 import { Chart } from "../charts/chart.js";
-import { costChart, endOfHour, planLevelChart, reserveChart, supplyChart } from "../charts/plan-charts.js";
+import { costChart, endOfHour, planLevelChart, reserveChart, supplyChart, targetLevel } from "../charts/plan-charts.js";
 import { now } from "../live.js";
 import { energy, metres, number, percent, power, quantity, sum, volume } from "../numbers.js";
 import { ask } from "../parts/dialog.js";
@@ -11,7 +11,7 @@ import { presentHour } from "../parts/units.js";
 import { usePlan, useResource } from "../resources.js";
 import { HOUR, dayOf, iso, moment, seconds, wallTime, when } from "../times.js";
 import { classes, html } from "../view.js";
-import { t } from "../words.js";
+import { t, userName } from "../words.js";
 
 const KINDS = { storage: t("Storage"), run_of_river: t("Run of river"), import: t("Import"), thermal: t("Thermal") };
 const LIMITS = {
@@ -64,7 +64,7 @@ function Forecast() {
   return html`
     ${forecast && html`
       <small>
-        ${t("With {user}'s forecast of {time}", { user: forecast.user, time: moment(forecast.time, now()) })}
+        ${t("With {user}'s forecast of {time}", { user: userName(forecast.user), time: moment(forecast.time, now()) })}
       </small>
     `}
     <${Action} run=${enter}>${t("Enter a forecast")}…<//>
@@ -76,8 +76,6 @@ function Summary({ plan }) {
   const money = (value) => quantity(value, plan.currency);
   const until = t("up to {time}", { time: when(endOfHour(plan.hours.at(-1))) });
   const imports = Object.values(plan.sources).filter(({ kind }) => kind === "import");
-  const lacking = plan.hours.filter((hour) => hour.reserve_mw < hour.reserve_required_mw - NOTHING_MW);
-  const short = Math.ceil(sum(lacking.map((hour) => hour.duration_h)));
   return html`
     <${Facts}
       name="large"
@@ -93,8 +91,6 @@ function Summary({ plan }) {
         ],
       ]}
     />
-    ${plan.timed_out && html`<${Notice}>${t("The solver ran out of time. This is the best plan that it found.")}<//>`}
-    ${short > 0 && html`<${Notice}>${t("Hours short of reserve: {count}", { count: short })}<//>`}
     <${Warnings} of=${plan} />
   `;
 }
@@ -113,6 +109,7 @@ function Unserved({ plan }) {
         <${Table}
           label=${t("Load that cannot be met")}
           rows=${hours}
+          stacks
           columns=${[
             [t("Hour"), (hour) => when(hour.time), "tight"],
             [t("Unserved"), (hour) => power(hour.unserved_mw), "figure"],
@@ -204,7 +201,7 @@ function Totals({ plan }) {
         [t("Reservoir"), ([name]) => name],
         [
           t("Level at the end"),
-          ([, pool]) => pair(metres(pool.end_level_m), `${t("target")} ${metres(pool.wanted_level_m ?? pool.target_level_m)}`),
+          ([, pool]) => pair(metres(pool.end_level_m), `${t("target")} ${metres(targetLevel(pool))}`),
           "figure",
         ],
         [

@@ -3,17 +3,18 @@ import { post, request } from "../api.js";
 import { Chart } from "../charts/chart.js";
 import { floodFlowChart, floodLevelChart, floodPointChart } from "../charts/flood-charts.js";
 import { now } from "../live.js";
-import { NO_VALUE, flow, metres, number, percent } from "../numbers.js";
+import { NO_VALUE, flow, locale, metres, number, percent } from "../numbers.js";
 import { ask } from "../parts/dialog.js";
 import { Action, Form } from "../parts/form.js";
 import { Gates, hasGates } from "../parts/gates.js";
-import { Absent, Notice, Panel, Table, Tag, Warnings } from "../parts/panel.js";
-import { useResource } from "../resources.js";
+import { Absent, Notice, Panel, Table, Tag, Warnings, pair } from "../parts/panel.js";
+import { useAdvice, useForecasts, useResource } from "../resources.js";
 import { HOUR, duration, moment, seconds } from "../times.js";
 import { html, useState } from "../view.js";
 import { said, t } from "../words.js";
 
 const MOVES_SHOWN = 6;
+const listed = new Intl.ListFormat(locale);
 
 /** A row for each limit, with the same keys for a level and a flow. */
 function limitsOf({ reservoirs, junctions }) {
@@ -22,28 +23,43 @@ function limitsOf({ reservoirs, junctions }) {
     name,
     limit: metres(each.limit_m),
     peak: metres(each.peak_level_m),
+    worst: metres(each.worst_level_m),
+    reached: each.start_level_m >= each.limit_m,
   }));
   const points = Object.entries(junctions)
     .filter(([, each]) => each.limit_m3s !== null)
-    .map(([name, each]) => ({ ...each, name, limit: flow(each.limit_m3s), peak: flow(each.peak_flow_m3s) }));
+    .map(([name, each]) => ({
+      ...each,
+      name,
+      limit: flow(each.limit_m3s),
+      peak: flow(each.peak_flow_m3s),
+      worst: flow(each.worst_flow_m3s),
+    }));
   return [...pools, ...points];
 }
 
-const outcome = ({ peak, passed_at }) => html`
-  <strong>${peak}</strong>
-  ${" "}${passed_at && html`<${Tag} tone="bad">${t("Passed at {time}", { time: moment(passed_at, now()) })}<//>`}
-`;
+function outcome({ peak, worst, chance, passed_at }) {
+  const median = html`
+    <span>
+      <strong>${peak}</strong>
+      ${" "}${passed_at && html`<${Tag} tone="bad">${t("Passed at {time}", { time: moment(passed_at, now()) })}<//>`}
+    </span>
+  `;
+  return pair(median, chance !== null && t("worst member: {figure}", { figure: worst }));
+}
 
 function Limits({ plan, tried }) {
   const own = tried && limitsOf(tried);
-  const left = ({ hours_left }) => {
-    if (hours_left === null) return t("Not within the plan");
-    const span = seconds(plan.start) + HOUR * hours_left - now();
+  const left = ({ hours_left, hours, reached }) => {
+    if (reached) return html`<${Tag} tone="bad">${t("Already reached")}<//>`;
+    if (hours_left === null) return t("Not reached within the plan");
+    const span = seconds(hours[0].time) + HOUR * hours_left - now();
     return span < HOUR ? html`<${Tag} tone="bad">${t("Under an hour")}<//>` : duration(span);
   };
   return html`
     <${Table}
       label=${t("Limits")}
+      stacks
       rows=${limitsOf(plan).map((row, at) => ({ ...row, own: own?.[at] }))}
       columns=${[
         [t("Where"), ({ name }) => name],
@@ -57,19 +73,28 @@ function Limits({ plan, tried }) {
   `;
 }
 
+/** In a flood, the first row is the overview's instruction, so that the two pages cannot give different orders. */
 function Moves({ name, pool }) {
+  const order = useAdvice(name).data?.run_now;
+  const ordered = pool.active && order?.source === "flood";
   const present = Math.max(
     pool.moves.findLastIndex((move) => seconds(move.time) <= now()),
     0,
   );
+  const moves = pool.moves.slice(present, present + MOVES_SHOWN);
+  if (ordered && moves.length) moves[0] = { ...order, time: moves[0].time };
+  const state = pool.active
+    ? html`<${Tag} tone="warn">${t("In force")}<//>`
+    : html`<${Tag}>${t("Not in force: follow the overview")}<//>`;
   const setting = ({ gates, bypass_m3s }) =>
     hasGates(gates) ? html`<${Gates} gates=${gates} />` : t("Pass {flow} through the bypass", { flow: flow(bypass_m3s) });
   return html`
-    <${Panel} name="moves" title=${`${t("Next gate moves")} · ${name}`}>
-      <p class="reason">${said(pool, "reason")}</p>
+    <${Panel} name="moves" title=${`${t("Next gate moves")} · ${name}`} tools=${state}>
+      <p class="reason">${said(ordered ? order : pool, "reason")}</p>
       <${Table}
         label=${t("Next gate moves")}
-        rows=${pool.moves.slice(present, present + MOVES_SHOWN)}
+        stacks
+        rows=${moves}
         empty=${t("This dam has no gates.")}
         columns=${[
           [t("Time"), ({ time }) => (seconds(time) <= now() ? t("now") : moment(time, now())), "tight"],
@@ -101,7 +126,8 @@ function Trial({ plan, tried, setTried }) {
   ];
   const submit = async ({ name = names[0], flows, every_h }) => {
     const body = { release_m3s: { [name]: flows }, every_h };
-    setTried(await request("/flood-plan/what-if", { method: "POST", body, timeoutS: 120 }));
+    setTried(null);
+    setTried({ ...(await request("/flood-plan/what-if", { method: "POST", body, timeoutS: 120 })), time: plan.time });
   };
   return html`
     <${Panel} name="what-if" title=${t("Try another schedule")} tools=${html`<small>${t("A trial: it changes nothing.")}</small>`}>
@@ -111,8 +137,10 @@ function Trial({ plan, tried, setTried }) {
   `;
 }
 
-function Forecasts({ site }) {
-  const resource = useResource("/forecasts", { topics: ["forecast"], everyS: 60 });
+/** `shown` are the warnings that the plan above has given already. */
+function Forecasts({ site, shown }) {
+  const resource = useForecasts();
+  const warnings = resource.data ? said(resource.data, "warnings").filter((text) => !shown.includes(text)) : [];
   const nodes = [...Object.keys(site.reservoirs), ...site.reaches.flatMap(({ source, target }) => [source, target])];
   const path = (node) => `/forecasts/${encodeURIComponent(node)}`;
   const enter = () =>
@@ -144,6 +172,7 @@ function Forecasts({ site }) {
       ${resource.data ? html`
         <${Table}
           label=${t("Forecasts")}
+          stacks
           rows=${Object.entries(resource.data.forecasts)}
           empty=${t("No inflow forecast")}
           columns=${[
@@ -156,24 +185,36 @@ function Forecasts({ site }) {
           ]}
         />
       ` : html`<${Absent} resource=${resource} />`}
+      ${warnings.map((text) => html`<${Notice}>${text}<//>`)}
     <//>
   `;
 }
 
+/** Of a reservoir that has no plan, it is not known that there is no flood. */
+function noFlood({ reservoirs, unplanned }) {
+  if (!unplanned.length) return t("No flood is present or forecast. This plan orders nothing: follow the usual advice.");
+  return t("This plan orders nothing at {names}.", { names: listed.format(Object.keys(reservoirs)) });
+}
+
+const ensembleNote = ({ members: count, decided_until }) =>
+  t("The figures are for the median of {count} forecast members. The releases up to {time} are the same for all.", {
+    count,
+    time: moment(decided_until, now()),
+  });
+
 function Plan({ plan }) {
   const [trial, setTried] = useState(null);
-  const tried = trial?.start === plan.start ? trial : null; // a trial of an earlier plan had other inflows
+  const tried = trial?.time === plan.time && trial.start === plan.start ? trial : null; // a trial of an earlier plan had other inflows
   const made = t("worked out at {time}", { time: moment(plan.time, now()) });
-  const members = { count: plan.members, time: moment(plan.decided_until, now()) };
   return html`
     <${Panel} title=${t("Flood plan")} tools=${html`<small>${made}</small>`}>
       <p>
         ${plan.active
           ? html`<${Tag} tone="warn">${t("In force")}<//> ${said(plan, "signs").join("; ")}.`
-          : t("No flood is present or forecast. This plan orders nothing: follow the usual advice.")}
-        ${" "}${plan.members > 1 && t("The lines are the median of {count} members, and hold for all until {time}.", members)}
+          : noFlood(plan)}
+        ${" "}${plan.members > 1 && ensembleNote(plan)}
       </p>
-      ${plan.unplanned.map((name) => html`<${Notice} tone="bad">${t("There is no plan for {name}.", { name })}<//>`)}
+      ${plan.unplanned.map((name) => html`<${Notice} tone="bad">${t("There is no plan for {name}. A flood there may go unseen.", { name })}<//>`)}
       <${Limits} plan=${plan} tried=${tried} />
       <${Warnings} of=${plan} />
     <//>
@@ -204,6 +245,6 @@ export function FloodPage({ site }) {
     ${resource.data
       ? html`<${Plan} plan=${resource.data} />`
       : html`<${Panel} title=${t("Flood plan")}><${Absent} resource=${resource} /><//>`}
-    <${Forecasts} site=${site} />
+    <${Forecasts} site=${site} shown=${resource.data ? said(resource.data, "warnings") : []} />
   `;
 }

@@ -10,7 +10,7 @@ import { Panel } from "../parts/panel.js";
 import { askForReading, signalName, signalValue } from "../parts/reading.js";
 import { moment } from "../times.js";
 import { html } from "../view.js";
-import { said, t } from "../words.js";
+import { said, t, userName } from "../words.js";
 
 const advised = ({ subject, details }) =>
   t("{name}: {flow} advised", { name: subject, flow: flow(details.flood_release_m3s ?? details.advised.release_m3s) });
@@ -63,7 +63,7 @@ const FILTERS = [
 ];
 const COLUMNS = [
   [t("Time"), ({ time }) => moment(time, now()), "tight"],
-  [t("Who"), ({ user }) => user, "tight"],
+  [t("Who"), ({ user }) => userName(user), "tight"],
   [
     t("What"),
     ({ kind }) => html`<strong>${KINDS[kind]?.[0] ?? kind}</strong>`,

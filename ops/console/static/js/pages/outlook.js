@@ -3,14 +3,14 @@ import { request, reservoirPath } from "../api.js";
 import { Chart } from "../charts/chart.js";
 import { LevelChartPanel, dayEnds, fan, guideSeries, poolBackdrop } from "../charts/level-chart.js";
 import { now } from "../live.js";
-import { energy, flow, metres, percent, power } from "../numbers.js";
+import { energy, flow, metres, percent, power, quantity } from "../numbers.js";
 import { ask } from "../parts/dialog.js";
 import { Action, Form } from "../parts/form.js";
 import { Absent, Panel, PerReservoir, Table, Warnings } from "../parts/panel.js";
-import { useOutlook } from "../resources.js";
-import { dayName, dayOf, moment } from "../times.js";
+import { useForecasts, useOutlook } from "../resources.js";
+import { dayName, dayOf, moment, seconds } from "../times.js";
 import { html, useState } from "../view.js";
-import { t } from "../words.js";
+import { t, userName } from "../words.js";
 
 const CHANCES = [
   ["regain", t("Back on the curve")],
@@ -21,7 +21,19 @@ const CHANCES = [
 const HORIZONS = [30, 90, 365];
 const LOOK_ON_DAYS = 90;
 
+/** Which forecast the outlook follows. One from the Flood page or a file is used before an older `daily` one. */
+function forecastInUse(daily, issued) {
+  if (issued?.in_use && (!daily || seconds(issued.issued) > seconds(daily.time))) {
+    const [time, end] = [issued.issued, issued.end].map((each) => moment(each, now()));
+    return t("With the inflow forecast issued {time}, up to {end}", { time, end });
+  }
+  if (!daily) return t("No inflow forecast");
+  const about = { user: userName(daily.user), count: daily.inflow_m3s.length, day: dayName(daily.start) };
+  return t("With {user}'s inflow forecast: {count} d from {day}", about);
+}
+
 function Forecast({ name, forecast }) {
+  const forecasts = useForecasts().data?.forecasts;
   const path = reservoirPath(name, "forecast");
   const enter = () =>
     ask({
@@ -42,12 +54,9 @@ function Forecast({ name, forecast }) {
       ],
       submit: (body) => request(path, { method: "PUT", body }),
     });
-  const about = forecast && { user: forecast.user, count: forecast.inflow_m3s.length, day: dayName(forecast.start) };
   return html`
     <div class="buttons">
-      <span class="state">
-        ${forecast ? t("With {user}'s inflow forecast: {count} d from {day}", about) : t("No inflow forecast")}
-      </span>
+      <span class="state">${forecasts && forecastInUse(forecast, forecasts[name])}</span>
       <${Action} run=${enter}>${t("Enter a forecast")}…<//>
       ${forecast && html`<${Action} run=${() => request(path, { method: "DELETE" })}>${t("Withdraw")}<//>`}
     </div>
@@ -80,16 +89,17 @@ function Chances({ name }) {
           ["p90", t("Wet (90 %)")],
         ]}
         columns=${[
-          [t("Energy"), ([, label]) => label],
+          [`${t("Energy")} (MWh)`, ([, label]) => label],
           ...HORIZONS.map((days) => [
             `${days} ${t("d")}`,
-            ([key]) => energy(outlook.energy_mwh[key][days - 1]),
+            ([key]) => quantity(outlook.energy_mwh[key][days - 1], ""),
             "figure",
           ]),
         ]}
       />
       <small>
-        ${t("If the advice is followed, through {count} years of the inflow record.", { count: outlook.traces })}
+        ${t("If the advice is followed, over {count} inflow traces from the record.", { count: outlook.traces })}
+        ${" "}${t("Demand that is not met counts at the end of its month.")}
       </small>
       <${Warnings} of=${outlook} />
       <${Forecast} name=${name} forecast=${outlook.forecast} />

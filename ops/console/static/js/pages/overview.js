@@ -1,11 +1,11 @@
 // The first screen: one reservoir in full, or every plant side by side with a link to its detail.
 import { LevelChartPanel } from "../charts/level-chart.js";
 import { now } from "../live.js";
-import { power, sum } from "../numbers.js";
+import { NO_VALUE, flow, power, sum } from "../numbers.js";
 import { Advice } from "../parts/advice.js";
 import { AlarmPanel } from "../parts/alarm-list.js";
 import { Action } from "../parts/form.js";
-import { Level } from "../parts/level.js";
+import { Level, LevelInBrief } from "../parts/level.js";
 import { Panel, Table, Tag } from "../parts/panel.js";
 import { askForReading } from "../parts/reading.js";
 import { Units, isRead, measuredTotal, plannedUnits, presentHour } from "../parts/units.js";
@@ -14,6 +14,8 @@ import { link } from "../route.js";
 import { moment } from "../times.js";
 import { html } from "../view.js";
 import { t } from "../words.js";
+
+const MOST_AT_A_GLANCE = 3; // cards on one screen
 
 const total = (orders) => power(orders && sum(orders.map((unit) => unit.power_mw)));
 const riverPlants = (site) => Object.entries(site.plants).filter(([, plant]) => !plant.reservoir);
@@ -96,6 +98,33 @@ function Card({ site, name }) {
   `;
 }
 
+function Ordered({ site, name }) {
+  const { data: advice, error } = useAdvice(name);
+  if (!advice) return error ? html`<${Tag} tone="warn">${t("No recommendation")}<//>` : NO_VALUE;
+  const { units, release_m3s } = advice.run_now;
+  return site.reservoirs[name].plant ? `${total(units)} · ${flow(release_m3s)}` : flow(release_m3s);
+}
+
+/** A line for each reservoir, where their cards fill many screens. */
+function Summary({ site, names }) {
+  const plantOf = (name) => site.plants[site.reservoirs[name].plant];
+  return html`
+    <${Panel} name="summary" title=${t("Reservoirs")}>
+      <${Table}
+        label=${t("Reservoirs")}
+        rows=${names}
+        stacks
+        columns=${[
+          [t("Reservoir"), (name) => html`<a href=${link("reservoir", { name })}>${name}</a>`],
+          [t("Level, and off the curve"), (name) => html`<${LevelInBrief} site=${site} name=${name} />`],
+          [t("Actual"), (name) => (plantOf(name) ? html`<${Output} plant=${plantOf(name)} />` : NO_VALUE), "figure"],
+          [t("Advised"), (name) => html`<${Ordered} site=${site} name=${name} />`, "figure"],
+        ]}
+      />
+    <//>
+  `;
+}
+
 function RiverPlant({ site, name }) {
   const [plant, plan] = [site.plants[name], usePlan(site).data];
   const signal = Object.keys(plant.units).map((unit) => `${unit}.power`);
@@ -112,7 +141,10 @@ function RiverPlant({ site, name }) {
 
 const Fleet = ({ site, names, View, children }) => html`
   <div class="fleet">
-    <div class="cards">${names.map((name) => html`<${View} key=${name} site=${site} name=${name} />`)}</div>
+    <div class="cards">
+      ${View === Card && names.length > MOST_AT_A_GLANCE && html`<${Summary} site=${site} names=${names} />`}
+      ${names.map((name) => html`<${View} key=${name} site=${site} name=${name} />`)}
+    </div>
     <div class="side"><${AlarmPanel} />${children}</div>
   </div>
 `;

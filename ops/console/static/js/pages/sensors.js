@@ -1,6 +1,7 @@
 // Which sensors are distrusted and why, and the ways in which people overrule the checks.
 import { post } from "../api.js";
 import { live, now } from "../live.js";
+import { OVERDUE_S } from "../parts/alarm-verdict.js";
 import { ask } from "../parts/dialog.js";
 import { Action } from "../parts/form.js";
 import { Absent, Panel, Table, Tag } from "../parts/panel.js";
@@ -89,6 +90,16 @@ function Remedies({ site, distrust: { subject, cause } }) {
   `;
 }
 
+/** An empty list is good news only if there is a sensor to check, and the checks are running. */
+function nothingFound() {
+  const { signals, jobs } = live.status;
+  if (Object.values(signals).every(({ manual, fault }) => manual || fault))
+    return t("No sensor gives a good value, so none can be checked. See the System page.");
+  if (jobs.sensors.state !== "ok" || jobs.sensors.age_s > OVERDUE_S)
+    return t("The sensor checks are not running. See the System page.");
+  return t("The checks have found nothing. Signals that are stale or of bad quality are on the System page.");
+}
+
 export function SensorsPage({ site }) {
   const resource = useResource("/sensors", { topics: ["sensors"], everyS: 60 });
   const name = ({ subject }) =>
@@ -104,7 +115,7 @@ export function SensorsPage({ site }) {
     <${Panel} title=${title} tools=${tools}>
       ${
         resource.data
-          ? html`<${Table} label=${title} rows=${resource.data[key]} empty=${empty} columns=${columns} />`
+          ? html`<${Table} label=${title} rows=${resource.data[key]} empty=${empty} columns=${columns} stacks />`
           : html`<${Absent} resource=${resource} />`
       }
     <//>
@@ -113,7 +124,7 @@ export function SensorsPage({ site }) {
     list(
       t("Distrusted now"),
       "standing",
-      t("The checks have found nothing. Signals that are stale or of bad quality are on the System page."),
+      nothingFound(),
       [
         signal,
         [t("State"), use, "tight"],

@@ -1,7 +1,7 @@
 // The health of the data: each signal, PLC link, store and job.
 import { live, now } from "../live.js";
 import { NO_VALUE, number, quantity } from "../numbers.js";
-import { Facts, Panel, Table, Tag, Warnings } from "../parts/panel.js";
+import { Facts, Panel, Table, Tag, Warnings, pair } from "../parts/panel.js";
 import { Reading, signalName } from "../parts/reading.js";
 import { link } from "../route.js";
 import { ago, moment } from "../times.js";
@@ -15,6 +15,20 @@ const JOB_STATES = {
   failed: () => bad(t("Failed")),
 };
 
+const JOBS = {
+  sensors: t("Sensor checks"),
+  optimiser: t("Guide curves"),
+  recommendation: t("Recommendation"),
+  "input-watch": t("Watch for new inputs"),
+  outlook: t("Outlook"),
+  "forecast-files": t("Forecast files"),
+  "flood-plan": t("Flood plan"),
+  "flood-watch": t("Watch for a flood"),
+  dispatch: t("Dispatch plan"),
+  "dispatch-watch": t("Watch for a new dispatch plan"),
+  alarms: t("Alarms"),
+};
+
 const age = (span) => (span === null ? NO_VALUE : ago(span));
 const remark = (text) =>
   text &&
@@ -23,6 +37,22 @@ const remark = (text) =>
     <small>${text}</small>
   `;
 
+/** A job that waited and is now running has its data, so the reason why it waited no longer holds. */
+const jobState = (job) =>
+  job.running && job.state === "waiting"
+    ? t("Run under way")
+    : html`${JOB_STATES[job.state]()}${remark(inLanguage(job, "message"))}`;
+
+function storeState({ disk_full, reachable, last_error }) {
+  if (disk_full) return bad(t("Disk full"));
+  if (!reachable) return bad(t("Unreachable"));
+  return last_error ? html`<${Tag} tone="warn">${t("Fault")}<//>` : t("Working");
+}
+
+/** A store that cannot read its disk reports 0. */
+const freeDisk = ({ disk_free_bytes, disk_full }) =>
+  disk_free_bytes || disk_full ? quantity(disk_free_bytes / 1e9, t("GB")) : NO_VALUE;
+
 const Store = ({ store }) => html`
   <${Panel}
     title=${t("Telemetry store")}
@@ -30,10 +60,10 @@ const Store = ({ store }) => html`
   >
     <${Facts}
       rows=${[
-        [t("State"), store.disk_full ? bad(t("Disk full")) : store.reachable ? t("Working") : bad(t("Unreachable"))],
+        [t("State"), storeState(store)],
         [t("Samples waiting"), number(store.backlog + store.unwritten)],
         [t("Samples lost"), store.dropped + store.set_aside ? bad(number(store.dropped + store.set_aside)) : number(0)],
-        [t("Free disk"), quantity(store.disk_free_bytes / 1e9, t("GB"))],
+        [t("Free disk"), freeDisk(store)],
       ]}
     />
     <${Warnings} of=${store} name="last_error" />
@@ -92,11 +122,8 @@ export function SystemPage({ site }) {
             label=${t("Jobs")}
             rows=${Object.values(jobs)}
             columns=${[
-              [t("Job"), (job) => job.name, "tight"],
-              [
-                t("State"),
-                (job) => html`${JOB_STATES[job.state]()}${remark(inLanguage(job, "message"))}`,
-              ],
+              [t("Job"), (job) => pair(JOBS[job.name], job.name)],
+              [t("State"), jobState],
               [t("Last success"), (job) => age(job.age_s), "figure"],
             ]}
           />

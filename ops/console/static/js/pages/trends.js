@@ -25,20 +25,32 @@ const SPANS = [
 const [SHORTEST_S, LONGEST_S] = [60, 36000 * DAY];
 const STYLES = ["solid", "dashed", "dotted"];
 const INKS = 6;
+const MOST_AT_FIRST = 3;
 
-/** Levels of different reservoirs share no scale, so each has a chart of its own. */
+const isLevel = (signal) => /^(level|stage)/.test(kindOf(signal));
+
+/** A chart has one kind of signal, and so one unit. Levels of different reservoirs share no scale, so each has its own. */
 function groupsOf(signals) {
   const groups = new Map();
   for (const signal of signals) {
-    const kind = kindOf(signal);
-    const title = kind === "level" || kind === "stage" ? `${kindName(kind)} · ${ownerOf(signal)}` : kindName(kind);
+    const kind = kindName(kindOf(signal));
+    const title = isLevel(signal) ? `${kind} · ${ownerOf(signal)}` : kind;
     groups.set(title, [...(groups.get(title) ?? []), signal]);
   }
   return [...groups];
 }
 
+/** The levels and the units' power. Of a large site, only those of its first few reservoirs and plants. */
+function usualSignals(site) {
+  const plants = Object.values(site.plants).slice(0, MOST_AT_FIRST);
+  const powers = plants.flatMap(({ units }) => Object.keys(units).map((unit) => `${unit}.power`));
+  const totals = Object.keys(site.plants).map((plant) => `${plant}.power`);
+  const levels = Object.keys(site.reservoirs).map((name) => `${name}.level`);
+  const read = [...powers, ...totals.slice(0, MOST_AT_FIRST)].filter((signal) => live.status.signals[signal]);
+  return [...levels.slice(0, MOST_AT_FIRST), ...read];
+}
+
 function trendChart({ x, traces }, curves, zoom) {
-  const level = ["level", "stage"].includes(kindOf(traces[0].signal));
   const lines = traces.map(({ signal, points }, at) => ({
     name: ownerOf(signal),
     points,
@@ -51,7 +63,7 @@ function trendChart({ x, traces }, curves, zoom) {
     x,
     zoom,
     unit: traces[0].unit,
-    include: level ? [] : [0],
+    include: isLevel(traces[0].signal) ? [] : [0],
     gaps: traces.flatMap(({ gaps }) => gaps),
     series: curves ? [...lines, guideSeries(daily(x, (time) => guideLevel(pointsOf(curves.in_force), time)))] : lines,
     bands: traces.length === 1 ? [extremes] : traces.map(({ low, high }) => ({ ink: "band", low, high })),
@@ -122,10 +134,8 @@ function Signals({ site, chosen, choose }) {
 }
 
 export function TrendsPage({ site, query }) {
-  const usual = (signal) => kindOf(signal) === "level" || (kindOf(signal) === "power" && live.status.signals[signal]);
-  const chosen = Object.keys(site.signals).filter(
-    query.has("signal") ? (signal) => query.getAll("signal").includes(signal) : usual,
-  );
+  const wanted = query.has("signal") ? query.getAll("signal") : usualSignals(site);
+  const chosen = Object.keys(site.signals).filter((signal) => wanted.includes(signal));
   const within = (length) => Math.round(Math.min(Math.max(length, SHORTEST_S), LONGEST_S));
   const span = within(Number(query.get("span")) || DAY);
   const end = Math.abs(Number(query.get("end"))) < now() ? Number(query.get("end")) || null : null;

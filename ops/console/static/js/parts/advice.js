@@ -6,12 +6,13 @@ import { useAdvice, usePlan } from "../resources.js";
 import { link } from "../route.js";
 import { moment, seconds } from "../times.js";
 import { html } from "../view.js";
-import { said, t } from "../words.js";
+import { said, t, userName } from "../words.js";
+import { folded } from "./alike.js";
 import { ask } from "./dialog.js";
 import { Action } from "./form.js";
 import { Gates, hasGates, pointRows } from "./gates.js";
 import { Facts, Notice, Tag } from "./panel.js";
-import { askForReading, faultOf } from "./reading.js";
+import { askForReading, faultOf, gaugeOf, usable } from "./reading.js";
 import { isRead, plannedUnits } from "./units.js";
 
 const INFLOW_SOURCES = {
@@ -30,11 +31,13 @@ function inflowNote({ inflow_source, inflow_low_m3s: low, inflow_high_m3s: high 
   return [INFLOW_SOURCES[inflow_source], range].filter(Boolean).join(" · ");
 }
 
+const loadsOf = (units) => new Set(units.map((unit) => power(unit.power_mw)));
+
 function order(units) {
   if (!units.length) return t("Run no units");
   const listed =
     units.length > 4 ? t("{count} units", { count: units.length }) : names.format(units.map(({ name }) => name));
-  const loads = new Set(units.map((unit) => power(unit.power_mw)));
+  const loads = loadsOf(units);
   if (loads.size > 1) return t("Run {units} at {power} in all", { units: listed, power: power(totalMw(units)) });
   const each = { units: listed, power: [...loads][0] };
   return units.length > 1 ? t("Run {units} at {power} each", each) : t("Run {units} at {power}", each);
@@ -57,7 +60,8 @@ function nextChange(plan, plant, units) {
 
 function HowLong({ plan, plant, advice }) {
   const { source, units } = advice.run_now;
-  const total = units.length > 1 && `${t("{total} in all", { total: power(totalMw(units)) })} · `;
+  const shared = units.length > 1 && loadsOf(units).size === 1; // otherwise the order itself gives the total
+  const total = shared && `${t("{total} in all", { total: power(totalMw(units)) })} · `;
   if (source === "flood") {
     const { until } = advice.run_now;
     return html`
@@ -107,7 +111,7 @@ export const instead = ({ release_m3s, power_mw }) =>
 
 function Answer({ answer }) {
   if (!answer) return html`<span class="state">${t("Not answered yet")}</span>`;
-  const who = { user: answer.user, time: moment(answer.time, now()) };
+  const who = { user: userName(answer.user), time: moment(answer.time, now()) };
   if (answer.kind === "accept") {
     return html`
       <span class="state">
@@ -126,7 +130,9 @@ function Answer({ answer }) {
 }
 
 function Answering({ name, advice }) {
+  const { source, release_m3s } = advice.run_now;
   const send = (verb, body) => post(reservoirPath(name, `recommendation/${verb}`), { id: advice.id, ...body });
+  const accept = () => send("accept", { flood_release_m3s: source === "flood" ? release_m3s : null });
   const override = () =>
     ask({
       title: `${t("Override the recommendation")} · ${name}`,
@@ -142,7 +148,7 @@ function Answering({ name, advice }) {
   return html`
     <div class="buttons answer">
       <${Answer} answer=${advice.answer} />
-      ${advice.answer?.kind !== "accept" && html`<${Action} primary run=${() => send("accept")}>${t("Accept")}<//>`}
+      ${advice.answer?.kind !== "accept" && html`<${Action} primary run=${accept}>${t("Accept")}<//>`}
       <${Action} run=${override}>${t("Override")}…<//>
     </div>
   `;
@@ -151,7 +157,7 @@ function Answering({ name, advice }) {
 function Withheld({ site, name, error }) {
   if (!error) return html`<p class="absent">${t("Loading…")}</p>`;
   const level = `${name}.level`;
-  const blind = faultOf(level);
+  const blind = usable(gaugeOf(name)) === null;
   const units = Object.keys(site.plants[site.reservoirs[name].plant]?.units ?? {});
   const unreported = units.filter((unit) => isRead(unit, "available") && faultOf(`${unit}.available`));
   const signal = blind || !unreported.length ? level : `${unreported[0]}.available`;
@@ -171,6 +177,12 @@ function Withheld({ site, name, error }) {
     </div>
   `;
 }
+
+/** A plan may miss a rule on a later day, or one that another operation would keep. */
+const unmet = ({ source }, rule) =>
+  source === "recommendation"
+    ? t("The rule “{rule}” cannot be met.", { rule })
+    : t("The plan does not keep the rule “{rule}”.", { rule });
 
 export function Advice({ site, name, brief }) {
   const { data: advice, error } = useAdvice(name);
@@ -199,21 +211,19 @@ export function Advice({ site, name, brief }) {
     ${advice.change && !brief && advice.run_now.source === "recommendation" && html`
       <p class="faint change">${moment(advice.change.time, now())} · ${said(advice.change, "text")}</p>
     `}
-    ${advice.run_now.unmet_rules.map(
-      (rule) => html`<${Notice} tone="bad">${t("The rule “{rule}” cannot be met.", { rule })}<//>`,
-    )}
-    ${warnings.map((text) => html`
-      <p class="caveat">
+    ${advice.run_now.unmet_rules.map((rule) => html`<${Notice} tone="bad">${unmet(advice.run_now, rule)}<//>`)}
+    ${folded(warnings, name).map((text) => html`
+      <div class="caveat">
         <i class="mark warn" />
         ${text}
-      </p>
+      </div>
     `)}
     ${!brief && html`
       <${Facts}
         rows=${[
           ...amounts(advice, plant),
           [t("Inflow"), flow(advice.inflow_m3s), inflowNote(advice)],
-          ...pointRows(flooded ? [] : advice.points),
+          ...pointRows(flooded ? [] : advice.points, advice.run_now.source === "dispatch"),
           advice.withdrawal_m3s > TRICKLE_M3S && [t("Withdrawal"), flow(advice.withdrawal_m3s)],
         ]}
       />

@@ -5,7 +5,7 @@ import { useBoard } from "../resources.js";
 import { link } from "../route.js";
 import { moment } from "../times.js";
 import { classes, html } from "../view.js";
-import { said, t } from "../words.js";
+import { said, t, userName } from "../words.js";
 import { isCalling, isOverdue, isSilenced, verdict } from "./alarm-verdict.js";
 import { ask } from "./dialog.js";
 import { Action } from "./form.js";
@@ -43,10 +43,10 @@ export const alarmName = ({ kind, subject }) => `${KINDS[kind] ?? kind} · ${sub
 export const Priority = ({ alarm }) => html`<${Tag} tone=${alarm.priority}>${PRIORITIES[alarm.priority]}<//>`;
 
 function stateOf(alarm) {
-  const { suppressed_by: user, reason } = alarm;
+  const [user, reason] = [userName(alarm.suppressed_by), alarm.reason];
   switch (alarm.state) {
     case "acknowledged":
-      return t("Acknowledged by {user}", { user: alarm.acknowledged_by });
+      return t("Acknowledged by {user}", { user: userName(alarm.acknowledged_by) });
     case "returned_unacknowledged":
       return t("Over since {time}, not acknowledged", { time: moment(alarm.returned_at, now()) });
     case "shelved":

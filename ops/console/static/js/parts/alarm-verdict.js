@@ -3,7 +3,7 @@ import { live, now } from "../live.js";
 import { seconds } from "../times.js";
 import { t } from "../words.js";
 
-const OVERDUE_S = 60;
+export const OVERDUE_S = 60;
 const PRIORITIES = ["high", "medium", "low"];
 
 export const isCalling = (alarm) => alarm.state.endsWith("unacknowledged");

@@ -3,7 +3,7 @@ import { address, download, request } from "../api.js";
 import { flow, metres } from "../numbers.js";
 import { when } from "../times.js";
 import { html, redraw } from "../view.js";
-import { inLanguage, t } from "../words.js";
+import { said, t, userName } from "../words.js";
 import { Action, Form } from "./form.js";
 import { Panel, Table, Warnings, pair } from "./panel.js";
 
@@ -34,7 +34,7 @@ function inflow({ inflow_m3s: best, inflow_low_m3s: low, inflow_high_m3s: high }
 function Hours({ name, hours }) {
   const of = (hour) => hour.reservoirs[name];
   const title = `${t("Hour by hour")} · ${name}`;
-  const cautions = (hour) => [...(of(hour).advised ? inLanguage(of(hour).advised, "warnings") : []), ...inLanguage(hour, "alarms")];
+  const cautions = (hour) => [...(of(hour).advised ? said(of(hour).advised, "warnings") : []), ...said(hour, "alarms")];
   return html`
     <${Panel} title=${title}>
       <${Table}
@@ -47,7 +47,7 @@ function Hours({ name, hours }) {
           [t("Advised"), (hour) => (of(hour).advised ? flow(of(hour).advised.release_m3s) : t("No recommendation")), "figure"],
           [t("Released"), (hour) => known(of(hour).done.release_m3s, flow), "figure"],
           [t("Warnings and alarms"), (hour) => cautions(hour).map((text) => html`<div><small>${text}</small></div>`)],
-          [t("Who"), (hour) => hour.people.join(", ")],
+          [t("Who"), (hour) => hour.people.map(userName).join(", ")],
         ]}
       />
     <//>
@@ -67,7 +67,7 @@ export function FloodReview() {
           <a class="button" href=${address(PATH, query("html"))} target="_blank">${t("Open the review")}</a>
           <${Action} role="viewer" run=${workbook}>${t("Download the review")}<//>
         </div>
-        <ul>${inLanguage(review, "findings").map((text) => html`<li>${text}</li>`)}</ul>
+        <ul>${said(review, "findings").map((text) => html`<li>${text}</li>`)}</ul>
         <${Warnings} of=${review} />
       `}
     <//>
@@ -80,8 +80,8 @@ export function FloodReview() {
           empty=${t("Nothing is recorded.")}
           columns=${[
             [t("Time"), (event) => when(event.time), "tight"],
-            [t("What"), (event) => pair(inLanguage(event, "text"), event.subject)],
-            [t("Who"), (event) => event.user],
+            [t("What"), (event) => pair(said(event, "text"), event.subject)],
+            [t("Who"), (event) => userName(event.user)],
             [t("Note"), (event) => event.note],
           ]}
         />

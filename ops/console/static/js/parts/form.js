@@ -1,6 +1,6 @@
 // Forms and buttons that change something. What was typed stays in place until the service has taken it.
 import { holds, live } from "../live.js";
-import { parseNumber } from "../numbers.js";
+import { locale, parseNumber, splitNumbers } from "../numbers.js";
 import { fromWallTime, iso } from "../times.js";
 import { classes, html, useState } from "../view.js";
 import { t } from "../words.js";
@@ -24,21 +24,38 @@ function numberFrom(text, { label, min = -Infinity, max = Infinity, whole }) {
   return value;
 }
 
+function numbersFrom(text, field) {
+  const { parts, doubtful } = splitNumbers(text);
+  if (doubtful)
+    throw new Error(
+      t("{label}: “{text}” could be one number or two. Take the space out, or put a semicolon there.", {
+        label: field.label,
+        text: doubtful,
+      }),
+    );
+  return parts.map((each) => numberFrom(each, field));
+}
+
+/** How a list has been understood, for the user to check before it is sent. */
+function readBack(text) {
+  const values = splitNumbers(text).parts.map(parseNumber);
+  if (!values.length || values.some(Number.isNaN)) return null;
+  const [low, high] = [Math.min(...values), Math.max(...values)].map((value) => value.toLocaleString(locale));
+  return t("Values: {count}, from {low} to {high}.", { count: values.length, low, high });
+}
+
 function valueOf(field, typed) {
   const text = field.type === "password" ? typed : typed.trim();
   if (!text && field.required) throw new Error(t("{label}: this is needed.", field));
   if (!text) return undefined;
   if (field.type === "number") return numberFrom(text, field);
-  if (field.type === "numbers")
-    return text
-      .split(/,?\s+|\s*;\s*/)
-      .filter(Boolean)
-      .map((each) => numberFrom(each, field));
+  if (field.type === "numbers") return numbersFrom(text, field);
   return field.type === "time" ? iso(fromWallTime(text)) : text;
 }
 
 function Field({ field, value, set }) {
-  const { name, label, type, options, required, hint, autocomplete = "off" } = field;
+  const { name, label, type, options, required, autocomplete = "off" } = field;
+  const hint = (type === "numbers" && readBack(value)) || field.hint;
   const shared = { name, value, required, autocomplete, onInput: (event) => set(event.target.value) };
   const control = options
     ? html`

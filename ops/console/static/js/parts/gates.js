@@ -30,12 +30,14 @@ export function Gates({ gates }) {
   );
 }
 
-export const pointRows = (points) =>
+/** The flows come from the recommendation's daily mean, which must be said beside a `planned` hour's release. */
+export const pointRows = (points, planned) =>
   points.map(({ node, is_minimum, limit_m3s, flow_m3s, uncontrolled_m3s, measured }) => {
     const [limit, other] = [{ flow: flow(limit_m3s) }, { flow: flow(uncontrolled_m3s) }];
     const notes = [
+      planned && t("with the day's mean release"),
       is_minimum ? t("minimum {flow}", limit) : t("limit {flow}", limit),
       measured ? t("{flow} joins, as read", other) : t("{flow} is assumed to join", other),
     ];
-    return [t("Expected at {node}", { node }), flow(flow_m3s), notes.join(" · ")];
+    return [t("Expected at {node}", { node }), flow(flow_m3s), notes.filter(Boolean).join(" · ")];
   });

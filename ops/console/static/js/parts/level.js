@@ -6,7 +6,7 @@ import { guideLevel, pointsOf, zoneName, zoneTop } from "../seasons.js";
 import { classes, html } from "../view.js";
 import { t } from "../words.js";
 import { Facts, Tag } from "./panel.js";
-import { Reading, faultOf, usable } from "./reading.js";
+import { Reading, faultOf, gaugeOf, kindName, kindOf, usable } from "./reading.js";
 
 const ON_CURVE_M = 0.02; // as in the recommendation's own sentence
 
@@ -14,7 +14,7 @@ const ON_CURVE_M = 0.02; // as in the recommendation's own sentence
 function useStanding(name) {
   const [advice, curves] = [useAdvice(name).data, useCurves(name).data];
   if (advice) return { level: advice.level_m, guide: advice.guide_level_m, deviation: advice.deviation_m, advice };
-  const [level, guide] = [usable(`${name}.level`), curves && guideLevel(pointsOf(curves.in_force), now())];
+  const [level, guide] = [usable(gaugeOf(name)), curves && guideLevel(pointsOf(curves.in_force), now())];
   return { level, guide, deviation: level === null || guide === null ? null : level - guide };
 }
 
@@ -44,12 +44,24 @@ function Scale({ pool, level, guide }) {
   `;
 }
 
+function Extremes({ pool, level }) {
+  if (level === null) return null;
+  return html`
+    ${!pool.gated && level > pool.spill_level_m && html`<${Tag} tone="bad">${t("Spilling")}<//>`}
+    ${level > (pool.max_flood_level_m ?? Infinity) && html`<${Tag} tone="bad">${t("Over the flood level")}<//>`}
+    ${level <= pool.min_level_m && html`<${Tag} tone="bad">${t("At minimum pool")}<//>`}
+  `;
+}
+
 function Headline({ name, pool, level, deviation, zone }) {
   if (deviation === null) {
-    const fault = faultOf(`${name}.level`);
+    const fault = faultOf(gaugeOf(name));
     return html`
       <p class="headline unknown">${fault ? t("Level unknown") : metres(level)}</p>
-      <p class="tags"><${Tag} tone="warn">${fault || t("No guide curve yet")}<//></p>
+      <p class="tags">
+        <${Tag} tone="warn">${fault || t("No guide curve yet")}<//>
+        <${Extremes} pool=${pool} level=${level} />
+      </p>
     `;
   }
   const size = Math.abs(deviation);
@@ -74,10 +86,23 @@ function Headline({ name, pool, level, deviation, zone }) {
           : html`<${Tag}>${t("Within the ±{band} band", band)}<//>`
       }
       ${zone && html`<${Tag}>${zoneName(zone)}<//>`}
-      ${!pool.gated && level > pool.spill_level_m && html`<${Tag} tone="bad">${t("Spilling")}<//>`}
-      ${level > (pool.max_flood_level_m ?? Infinity) && html`<${Tag} tone="bad">${t("Over the flood level")}<//>`}
-      ${level <= pool.min_level_m && html`<${Tag} tone="bad">${t("At minimum pool")}<//>`}
+      <${Extremes} pool=${pool} level=${level} />
     </p>
+  `;
+}
+
+/** The level and what is wrong with it, in one line of a table. */
+export function LevelInBrief({ site, name }) {
+  const pool = site.reservoirs[name];
+  const { level, deviation } = useStanding(name);
+  if (level === null) return html`<${Tag} tone="warn">${t("Level unknown")}<//>`;
+  const off = metres(deviation, { signed: true });
+  return html`
+    <span class="tags">
+      ${metres(level)}
+      ${Math.abs(deviation) > pool.deviation_m ? html`<${Tag} tone="warn">${off}<//>` : html`<span class="faint">${off}</span>`}
+      <${Extremes} pool=${pool} level=${level} />
+    </span>
   `;
 }
 
@@ -85,7 +110,7 @@ function Headline({ name, pool, level, deviation, zone }) {
 export function Level({ site, name, also }) {
   const pool = site.reservoirs[name];
   const { level, guide, deviation, advice } = useStanding(name);
-  const signal = `${name}.level`;
+  const signal = gaugeOf(name);
   const smoothed = advice && !live.status.signals[signal]?.manual;
   const gauge = html`<${Reading} signal=${signal} />`;
   return html`
@@ -97,7 +122,7 @@ export function Level({ site, name, also }) {
           ? [
               t("Level"),
               metres(level),
-              html`${t("gauge")} ${gauge}`,
+              html`${kindOf(signal) === "level" ? t("gauge") : kindName(kindOf(signal))} ${gauge}`,
             ]
           : [t("Level"), gauge],
         [t("Guide curve"), metres(guide)],

@@ -1,7 +1,8 @@
 // The pieces that every page is built from.
 import { link } from "../route.js";
 import { classes, html } from "../view.js";
-import { inLanguage, t } from "../words.js";
+import { said, t } from "../words.js";
+import { folded } from "./alike.js";
 
 export const Panel = ({ title, tools, name, children }) => html`
   <section class=${classes("panel", name)} aria-label=${title}>
@@ -32,7 +33,7 @@ export const Tag = ({ tone, children }) => html`
 
 /** The text, or list of texts, that `of` has under `name`. */
 export const Warnings = ({ of, name = "warnings" }) =>
-  [inLanguage(of, name) ?? []].flat().map((text) => html`<${Notice}>${text}<//>`);
+  folded([said(of, name) || []].flat()).map((text) => html`<${Notice}>${text}<//>`);
 
 /** Stands in for what has not been fetched, and says why. */
 export function Absent({ resource, title = t("Not available") }) {
@@ -63,13 +64,16 @@ export const Facts = ({ rows, name }) => html`
   </dl>
 `;
 
-/** `columns` are [heading, cell(row), class]. It scrolls sideways by itself on a narrow screen. */
-export function Table({ columns, rows, label, empty }) {
+/**
+ * `columns` are [heading, cell(row), class]. On a phone it scrolls sideways, or with `stacks` puts each row's cells one
+ * under another: for orders and limits, of which no part may be out of sight.
+ */
+export function Table({ columns, rows, label, empty, stacks }) {
   if (!rows.length) return html`<p class="absent">${empty}</p>`;
   const shown = columns.filter(Boolean);
   return html`
     <div class="scrolls" tabindex="0" role="group" aria-label=${label}>
-      <table>
+      <table class=${classes(stacks && "stacks")}>
         <thead>
           <tr>
             ${shown.map(([heading, , name]) => html`<th scope="col" class=${name}>${heading}</th>`)}
@@ -78,7 +82,7 @@ export function Table({ columns, rows, label, empty }) {
         <tbody>
           ${rows.map((row) => html`
             <tr>
-              ${shown.map(([, cell, name]) => html`<td class=${name}>${cell(row)}</td>`)}
+              ${shown.map(([heading, cell, name]) => html`<td class=${name} data-heading=${heading}>${cell(row)}</td>`)}
             </tr>
           `)}
         </tbody>

@@ -21,7 +21,7 @@ const KINDS = {
   storage: t("Stored water"),
   total_flow: t("Total flow"),
   opening: t("Opening"),
-  opening_pct: t("Opening"),
+  opening_pct: t("Opening in %"),
   flow: t("Flow"),
   power: t("Power"),
   available: t("Availability"),
@@ -53,6 +53,12 @@ export function signalValue(signal, value, unit) {
 export function usable(signal) {
   const reading = live.status.signals[signal];
   return reading && !reading.fault ? reading.value : null;
+}
+
+/** The signal that gives a reservoir's level. As in the service, a spare gauge comes before a reading by hand. */
+export function gaugeOf(reservoir) {
+  const gauges = ["level", "level_2", "level_3"].map((kind) => `${reservoir}.${kind}`);
+  return gauges.find((signal) => usable(signal) !== null && !live.status.signals[signal].manual) ?? gauges[0];
 }
 
 export function faultOf(signal) {
