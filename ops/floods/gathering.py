@@ -103,9 +103,16 @@ def journalled_problem(system: System, zone: tzinfo, inputs: Mapping[str, Any]) 
     )
 
 
-def _present_m3s(river: System, now: RiverState) -> dict[str, float]:
-    """Find each node's own inflow now. Where the outflow above is not known, the inflow there stands in for it."""
-    found = initial_conditions(river, now.inputs.day, now.inputs.states)
+def _present_m3s(river: System, now: RiverState, starts: Mapping[str, InitialState]) -> dict[str, float]:
+    """Find each node's own inflow now, by taking off a total what the plan itself brings from the dams above.
+
+    With no daily record of their outflow, that is the last hour's. With none at all, it is their inflow.
+    """
+    states = {
+        name: replace(state, past_outflow_m3s=state.past_outflow_m3s or starts[name].past_outflow_m3s[-1:])
+        for name, state in now.inputs.states.items()
+    }
+    found = initial_conditions(river, now.inputs.day, states)
     own_m3s = dict(found.known_m3s)
     for name in river.reservoirs:
         if name in found.starts and (total_m3s := found.starts[name].total_inflow_m3s) is not None:
@@ -126,10 +133,11 @@ class FloodGatherer:
         used = {node.name: self._forecasts.in_use(node.name) for node in river.nodes}
         axis = hourly_axis(now.time.timestamp() // 60 * 60, self._site.file.forecasts.plan_h, self._site.timezone)
         forecasts = {name: each.forecast for name, each in used.items() if each.forecast}
-        own_m3s, assumed = expected_inflows(river, axis, _present_m3s(river, now), forecasts)
         unknown = (Message("floods.reservoir_unknown", name=name, why=why) for name, why in now.withheld.items())
-        notes: list[str] = [*unknown, *assumed]
+        notes: list[str] = [*unknown]
         starts = {name: self._start(river, name, now, planned.get(name), notes) for name in now.inputs.states}
+        own_m3s, assumed = expected_inflows(river, axis, _present_m3s(river, now, starts), forecasts)
+        notes += assumed
         problem = FloodProblem(
             system=_with_only(river, starts),
             axis=axis,

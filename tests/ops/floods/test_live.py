@@ -205,3 +205,23 @@ def test_a_sensor_that_is_distrusted_in_a_flood_is_named_in_the_instruction_at_o
     dam.settle()
 
     assert dam.order()["source"] == "flood" and "G1.flow was marked as bad" in " ".join(dam.order()["warnings"])
+
+
+def test_the_plan_starts_from_the_inflow_that_was_read_below_another_dam(make_dam):
+    upper = f"""[reservoirs.upper]
+geometry = "geometry.csv"
+inflow = {[100] * 12}
+min_level_m = 96
+max_level_m = 102
+bypass_m3s = 300
+guide_curve_m = {[100] * 12}
+[[reaches]]
+from = "upper"
+to = "lake"
+travel_hours = 3"""
+    dam = make_dam(more=upper)
+    for signal, value in {"upper.level": 100, "upper.inflow": 180, "upper.bypass": 60}.items():
+        dam.post("/api/v1/readings", signal=signal, value=value)
+    dam.settle()
+
+    assert dam.get(PLAN)["reservoirs"]["lake"]["hours"][0]["inflow_m3s"] == approx(CALM["lake.inflow"])
