@@ -12,6 +12,7 @@ from ops.advice.inputs import recompute, site_digest
 from ops.advice.responses import advice_margin_m3s
 from ops.errors import NotFound, UserError
 from ops.journal import JOURNAL_FILE, ActionLog, Journal
+from ops.journal.floods import FloodPlanLog
 from ops.journal.recommendations import RecommendationEntry, RecommendationLog
 from ops.plain import plain
 from ops.site.load import Site
@@ -48,7 +49,11 @@ class AdviceCompliance:
 def advice_compliance(
     site: Site, journal: Journal, name: str, days: Days, release_m3s: Floats, sees_outlets: Mask
 ) -> AdviceCompliance | None:
-    """A day followed the advice if its mean release is within the `off_advice` alarm's tolerance of it."""
+    """Count the days that followed the advice, which includes the instructions of flood plans.
+
+    A day followed it if its mean release lies between the least and the most that were advised that day, widened by
+    the `off_advice` alarm's tolerance. A day with an override counts as overridden, whatever was released.
+    """
     zone, first, reservoir = site.timezone, days[0].item(), site.system.reservoirs[name]
     start, end = local_instant(first, zone), local_instant((days[-1] + 1).item(), zone)
     advised: dict[date, list[float]] = defaultdict(list)
@@ -58,6 +63,12 @@ def advice_compliance(
             day = entry.time.astimezone(zone).date()
             advised[day].append(entry.result["release_m3s" if sees_outlets[(day - first).days] else "turbine_m3s"])
         at = entries[-1].time + timedelta(microseconds=1)
+    for plan in FloodPlanLog(journal).between(start, end):
+        if order := plan.summary["reservoirs"].get(name):
+            day = plan.time.astimezone(zone).date()
+            advised[day].append(
+                order["release_m3s"] - (0.0 if sees_outlets[(day - first).days] else order["bypass_m3s"])
+            )
     if not advised:
         return None
     responses = ActionLog(journal).latest(-1, kinds=("accept", "override"), subject=name, start=start, end=end)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from headrace_messages import Message
+from ops.advice.responses import advice_margin_m3s
 from ops.alarms.alarm import Change
 from ops.audit.documents import rendered_report
 from ops.audit.flood_review import FloodReview, Hour, review_flood
@@ -16,6 +17,7 @@ from ops.plain import plain, with_french
 from ops.reports.charts import BLUE, GREY, INK, ORANGE, Chart
 from ops.reports.report import Cell, Chapter, Column, Report, ReportTable, hash_inputs
 from ops.site.load import load_site
+from optimiser.model.rules import DownstreamLimit
 from optimiser.series import Floats
 
 if TYPE_CHECKING:
@@ -24,9 +26,12 @@ if TYPE_CHECKING:
 METHOD = (
     "What was known and advised is the journal's recommendation that stood as each hour began, or else the first in "
     "it. Nothing is worked out again with hindsight. Advice is journalled hourly, so one that was withdrawn may be "
-    "shown for up to 75 minutes more. The advised release is a mean for its day, or a flood plan's first hour.",
-    "What was done is the hour's mean by the sensors, without those that a person or the checks distrusted. A dash is "
-    "a figure that is not known: outlets that nothing measured are not taken to be shut.",
+    "shown for up to 75 minutes more. The advised release is a mean for its day, or a flood plan's first hour. "
+    "The last plan of a flood is shown for an hour, even if it ended sooner. An hour's release is judged against all "
+    "the advice that stood in that hour.",
+    "What was done is the hour's mean by the sensors, without those that a person or the checks distrusted. A peak is "
+    "the highest mean of a quarter hour, or downstream of an hour. A dash is a figure that is not known: outlets that "
+    "nothing measured are not taken to be shut.",
     "The sensors do not show who moved a gate. The people named are those who answered the advice or an alarm, or "
     "wrote in the shift log.",
 )
@@ -37,38 +42,79 @@ def _series(review: FloodReview, name: str, part: str, key: str) -> Floats:
     return np.array([getattr(each, key, None) for each in found], dtype=np.float64)
 
 
+def _hourly(review: FloodReview, name: str, key: str) -> Floats:
+    return np.array([getattr(hour.reservoirs[name], key) for hour in review.hours])
+
+
 def _clock(time: datetime) -> str:
-    return f"{time:%Y-%m-%d %H:%M}"
+    """In the hour that repeats when the clocks go back, the offset is shown too."""
+    repeats = time.replace(fold=0).utcoffset() != time.replace(fold=1).utcoffset()
+    return f"{time:%Y-%m-%d %H:%M}{f' {time:%z}' * repeats}"
+
+
+def _peak(review: FloodReview, kind: str, name: str, values: Floats) -> Iterator[Message]:
+    if not np.isnan(values).all():
+        place = int(np.nanargmax(values))
+        yield Message(f"review.peak_{kind}", name=name, value=values[place], time=_clock(review.hours[place].time))
+
+
+def _lacking(kind: str, name: str, values: Floats) -> Iterator[Message]:
+    if count := int(np.isnan(values).sum()):
+        yield Message(f"review.without_{kind}", name=name, count=count, total=values.size)
+
+
+def _departure(review: FloodReview, name: str) -> Iterator[Message]:
+    """Name the hour whose release was furthest beyond the tolerance of all the advice that stood in it."""
+    site, release_m3s = review.site, _series(review, name, "done", "release_m3s")
+    nearest_m3s = np.clip(release_m3s, *(_hourly(review, name, f"advised_{end}_m3s") for end in ("low", "high")))
+    if not (compared := int((~np.isnan(nearest_m3s)).sum())):
+        return
+    margins_m3s = [advice_margin_m3s(site, site.reservoir(name), flow) for flow in nearest_m3s.tolist()]
+    apart_m3s = np.abs(release_m3s - nearest_m3s)
+    if not (departed := apart_m3s > margins_m3s).any():
+        yield Message("review.followed", name=name, count=compared)
+        return
+    place = int(np.where(departed, apart_m3s, 0.0).argmax())
+    figures = {"advised": nearest_m3s[place], "released": release_m3s[place], "count": int(departed.sum())}
+    yield Message("review.furthest", name=name, time=_clock(review.hours[place].time), total=compared, **figures)
 
 
 def _reservoir_findings(review: FloodReview, name: str) -> Iterator[Message]:
-    def at_most(values: Floats) -> tuple[int, dict[str, Any]]:
-        place = int(np.nanargmax(values))
-        return place, {"name": name, "value": values[place], "time": _clock(review.hours[place].time)}
+    peaks_m, limit_m = _series(review, name, "done", "peak_level_m"), review.site.reservoir(name).max_flood_level_m
+    yield from _peak(review, "level", name, peaks_m)
+    if limit_m is not None and (over := int((peaks_m > limit_m).sum())):
+        yield Message("review.over_flood_level", name=name, limit_m=limit_m, count=over)
+    yield from _peak(review, "inflow", name, _hourly(review, name, "peak_inflow_m3s"))
+    yield from _peak(review, "outflow", name, _series(review, name, "done", "peak_outflow_m3s"))
+    yield from _departure(review, name)
+    yield from _lacking("advice", name, _series(review, name, "advised", "release_m3s"))
+    yield from _lacking("level", name, _series(review, name, "done", "level_m"))
+    yield from _lacking("outflow", name, _series(review, name, "done", "outflow_m3s"))
 
-    total = len(review.hours)
-    level_m, outflow_m3s, release_m3s = (
-        _series(review, name, "done", key) for key in ("level_m", "outflow_m3s", "release_m3s")
-    )
-    inflow_m3s, advised_m3s = (_series(review, name, "advised", key) for key in ("inflow_m3s", "release_m3s"))
-    for kind, values in ("level", level_m), ("inflow", inflow_m3s), ("outflow", outflow_m3s):
-        if not np.isnan(values).all():
-            yield Message(f"review.peak_{kind}", **at_most(values)[1])
-    if not np.isnan(apart_m3s := np.abs(release_m3s - advised_m3s)).all():
-        place, figures = at_most(apart_m3s)
-        yield Message("review.furthest", advised=advised_m3s[place], released=release_m3s[place], **figures)
-    for kind, values in ("advice", advised_m3s), ("level", level_m), ("outflow", outflow_m3s):
-        if lacking := int(np.isnan(values).sum()):
-            yield Message(f"review.without_{kind}", name=name, count=lacking, total=total)
+
+def _point_findings(review: FloodReview, name: str) -> Iterator[Message]:
+    """Those of a junction that has a gauge or a limit."""
+    flow_m3s = np.array([hour.junctions_m3s[name] for hour in review.hours])
+    days = np.array([hour.time.date() for hour in review.hours], dtype="datetime64[D]")
+    rules = (rule for pool in review.site.system.reservoirs.values() for rule in pool.rules)
+    limits = dict.fromkeys(rule for rule in rules if isinstance(rule, DownstreamLimit) and rule.at == name)
+    if limits or not np.isnan(flow_m3s).all():
+        yield from _peak(review, "flow", name, flow_m3s)
+        for rule in limits:
+            if over := int((flow_m3s > rule.flow_m3s.on(days)).sum()):
+                yield Message("review.over_limit", name=name, rule=rule.name, count=over)
+        yield from _lacking("flow", name, flow_m3s)
 
 
 def review_findings(review: FloodReview) -> list[Message]:
     said = [each for name in review.site.system.reservoirs for each in _reservoir_findings(review, name)]
+    said += [each for name in review.hours[0].junctions_m3s for each in _point_findings(review, name)]
     raised, answered = (
         {each.alarm.id for each in review.alarm_events if each.change is change}
         for change in (Change.RAISED, Change.ACKNOWLEDGED)
     )
     said.append(Message("review.alarms", raised=len(raised), acknowledged=len(raised & answered)))
+    said += [Message("review.earlier_alarms", count=review.earlier_alarms)] if review.earlier_alarms else []
     overrides = [each.user for each in review.events if each.kind == "override"]
     said += (
         [Message("review.overrides", count=len(overrides), users=list(dict.fromkeys(overrides)))] if overrides else []

@@ -3,63 +3,43 @@
 What was known and advised is read from the journal as it stood, and is never worked out again with hindsight.
 """
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from headrace_messages import Message
+from ops.advice.inputs import site_digest
 from ops.alarms.alarm import Event
 from ops.alarms.log import AlarmLog
 from ops.audit.advice import STANDS
+from ops.audit.instructions import HOUR, Advised, Instructions
 from ops.audit.sources import opened_folder
 from ops.audit.timeline import Happening, timeline
 from ops.audit.trusted import TrustedStore
 from ops.clock import to_ns
 from ops.errors import UserError
 from ops.journal import Journal
-from ops.journal.floods import FloodPlanEntry, FloodPlanLog
-from ops.journal.recommendations import RecommendationEntry, RecommendationLog
+from ops.journal.floods import FloodPlanLog
+from ops.journal.recommendations import RecommendationLog
 from ops.site.load import Site
 from ops.telemetry.flows import turbine_m3s
 from ops.telemetry.gates import outlets_flow_m3s
 from ops.telemetry.history import STEP_S, WHOLE
 from ops.telemetry.state import GAUGES
-from optimiser.audit.balance import GAUGE_ERROR_M, either
+from optimiser.audit.balance import GAUGE_ERROR_M, OUTFLOW_ERROR, either
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.system import Junction
+from optimiser.records.anomaly import runs
 from optimiser.series import Floats
 
 LONGEST = timedelta(days=31)
-HOUR = timedelta(hours=1)
 _STEPS = 3600 // STEP_S
+_HELD_HOURS = 6
 _Read = Callable[[str], Floats]
-
-
-@dataclass(frozen=True)
-class Advised:
-    """The recommendation that stood as an hour began, or else the first within it, with what it was made from."""
-
-    id: int
-    time: datetime
-    level_m: float
-    inflow_m3s: float
-    inflow_low_m3s: float | None
-    inflow_high_m3s: float | None
-    inflow_source: str
-    release_m3s: float
-    bypass_m3s: float
-    reason: str
-    reason_fr: str
-    warnings: tuple[str, ...]
-    warnings_fr: tuple[str, ...]
-    flood_plan: int | None = None
-    """The flood plan that gave the release, the reason and the warnings instead, if one did."""
 
 
 @dataclass(frozen=True)
@@ -71,12 +51,22 @@ class Done:
     bypass_m3s: float
     release_m3s: float
     outflow_m3s: float
+    peak_level_m: float
+    """The highest mean of a quarter hour, as is `peak_outflow_m3s`."""
+    peak_outflow_m3s: float
 
 
 @dataclass(frozen=True)
 class ReservoirHour:
+    """`advised` stood as the hour began, or else was the first in it. The last three figures cover the whole hour."""
+
     advised: Advised | None
     done: Done
+    advised_low_m3s: float
+    """With `advised_high_m3s`, the releases that kept to the advice. NaN if the hour began with none."""
+    advised_high_m3s: float
+    peak_inflow_m3s: float
+    """The greatest that a recommendation was made from."""
 
 
 @dataclass(frozen=True)
@@ -102,44 +92,9 @@ class FloodReview:
     hours: tuple[Hour, ...]
     events: tuple[Happening, ...]
     alarm_events: tuple[Event, ...]
+    earlier_alarms: int
+    """Those that stood already as the period began."""
     warnings: tuple[str, ...]
-
-
-def _advised(entries: Sequence[RecommendationEntry], time: datetime, site: Site) -> Advised | None:
-    place = bisect_right(entries, time, key=lambda each: each.time)
-    near = entries[max(place - 1, 0) : place + 1]
-    if (entry := next((each for each in near if time - STANDS < each.time < time + HOUR), None)) is None:
-        return None
-    result = entry.result
-    return Advised(
-        entry.id,
-        entry.time.astimezone(site.timezone),
-        result["level_m"],
-        result["inflow_m3s"],
-        result.get("inflow_low_m3s"),
-        result.get("inflow_high_m3s"),
-        result["inflow_source"],
-        result["release_m3s"],
-        result["bypass_m3s"],
-        result["reason"],
-        result["reason_fr"],
-        tuple(result["warnings"]),
-        tuple(result.get("warnings_fr", result["warnings"])),
-    )
-
-
-def _as_planned(advised: Advised | None, name: str, plans: Sequence[FloodPlanEntry], time: datetime) -> Advised | None:
-    """Take the plan that stood as the hour began, or else the first within it. A plan is made at least hourly."""
-    near = [each for each in plans if name in each.summary["reservoirs"] and abs(each.time - time) < HOUR]
-    plan = next((each for each in reversed(near) if each.time <= time), next(iter(near), None))
-    if advised is None or plan is None:
-        return advised
-    first, texts = (
-        plan.summary["reservoirs"][name],
-        {key: tuple(plan.summary[key]) for key in ("warnings", "warnings_fr")},
-    )
-    figures: dict[str, Any] = {key: first[key] for key in ("release_m3s", "bypass_m3s", "reason", "reason_fr")} | texts
-    return replace(advised, flood_plan=plan.id, **figures)
 
 
 def _reader(store: TrustedStore | None, start: datetime, hours: int) -> _Read:
@@ -166,18 +121,46 @@ def _hourly(steps: Floats) -> list[float]:
     return list(steps.reshape(-1, _STEPS).mean(axis=1).tolist())
 
 
-def _done(reservoir: Reservoir, read: _Read) -> list[Done]:
-    """Outlets that nothing measured are not taken to be shut."""
-    level_m, gauged_m3s = read(f"{reservoir.name}.level"), read(f"{reservoir.name}.outflow")
+def _peaks(steps: Floats) -> list[float]:
+    return list(np.fmax.reduce(steps.reshape(-1, _STEPS), axis=1).tolist())
+
+
+def _done(reservoir: Reservoir, read: _Read, warnings: list[Message]) -> list[Done]:
+    """Outlets that nothing measured are not taken to be shut.
+
+    A signal of the outflow or spill is not used where it gives under half of what the other sensors show.
+    """
+    name = reservoir.name
+    level_m = read(f"{name}.level")
     turbines_m3s = turbine_m3s(reservoir, reservoir.plant, read) if reservoir.plant else np.zeros(level_m.size)
     outlets_m3s, unseen_m3s = outlets_flow_m3s(reservoir, read, lambda _: False)
-    outlets_m3s = np.where(unseen_m3s > 0, np.nan, np.nan_to_num(outlets_m3s))
     told = level_m < (np.inf if reservoir.spillway else reservoir.spill_level_m - GAUGE_ERROR_M)
     spill_m3s = np.where(told, reservoir.spill_m3s(np.nan_to_num(level_m)), np.nan)
-    outflow_m3s = either(gauged_m3s, turbines_m3s + either(read(f"{reservoir.name}.spill"), outlets_m3s + spill_m3s))
+    passed_m3s = np.nansum([outlets_m3s, spill_m3s], axis=0)
+    least_m3s = passed_m3s + np.nan_to_num(turbines_m3s)
+    outlets_m3s = np.where(unseen_m3s > 0, np.nan, np.nan_to_num(outlets_m3s))
+
+    def believed(signal: str, shown_m3s: Floats) -> Floats:
+        too_low = (read(signal) < shown_m3s / 2) & (shown_m3s > OUTFLOW_ERROR * least_m3s.max())
+        if hours := int(too_low.reshape(-1, _STEPS).any(axis=1).sum()):
+            warnings.append(Message("review.too_low", signal=signal, count=hours))
+        return np.where(too_low, np.nan, read(signal))
+
+    summed_m3s = turbines_m3s + either(believed(f"{name}.spill", passed_m3s), outlets_m3s + spill_m3s)
+    outflow_m3s = either(believed(f"{name}.outflow", least_m3s), summed_m3s)
     release_m3s = either(turbines_m3s + outlets_m3s, np.maximum(outflow_m3s - spill_m3s, 0.0))
     outlets_m3s = either(outlets_m3s, np.maximum(release_m3s - turbines_m3s, 0.0))
-    return list(map(Done, *map(_hourly, (level_m, turbines_m3s, outlets_m3s, release_m3s, outflow_m3s))))
+    means = map(_hourly, (level_m, turbines_m3s, outlets_m3s, release_m3s, outflow_m3s))
+    return list(map(Done, *means, _peaks(level_m), _peaks(outflow_m3s)))
+
+
+def _held_values(signals: Sequence[str], read: _Read) -> Iterator[Message]:
+    """A daily mean or a rare reading holds until the next, and so hides the peak between them."""
+    for signal in signals:
+        values = read(signal)
+        same = np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0) & (values[1:] != 0)
+        if held := runs(same, _HELD_HOURS * _STEPS - 1):
+            yield Message("review.held", signal=signal, hours=max(end + 1 - start for start, end in held) // _STEPS)
 
 
 def _standing(events: Sequence[Event], starts: Sequence[datetime]) -> Iterator[list[Event]]:
@@ -201,22 +184,23 @@ def _review(
     entries = {name: RecommendationLog(journal).between(name, start - STANDS, end) for name in pools}
     alarm_events, read = AlarmLog(journal).affecting(start, end), _reader(store, start, len(starts))
     events = timeline(site, journal, entries, alarm_events, start, end)
-    done = {name: _done(pool, read) for name, pool in pools.items()}
+    plans, warnings = FloodPlanLog(journal).between(start - STANDS, end + STANDS), list[Message]()
+    instructions = {name: Instructions(name, entries[name], plans, zone) for name in pools}
+    done = {name: _done(pool, read, warnings) for name, pool in pools.items()}
     points = {
         node.name: _hourly(read(f"{node.name}.total_flow")) for node in site.system.nodes if isinstance(node, Junction)
     }
     doubts = {name: found for name in store.signals() if (found := store.distrusts(name, start, end))} if store else {}
-    hours, plans = [], FloodPlanLog(journal).between(start - HOUR, end)
+    hours = []
     for place, (time, alarms) in enumerate(zip(starts, _standing(alarm_events, starts), strict=True)):
         people = (each.user for each in events if each.user and time <= each.time < time + HOUR)
+        advice = {name: each.in_hour(time) for name, each in instructions.items()}
         hours.append(
             Hour(
                 time.astimezone(zone),
                 {
-                    name: ReservoirHour(
-                        _as_planned(_advised(entries[name], time, site), name, plans, time), done[name][place]
-                    )
-                    for name in pools
+                    name: ReservoirHour(it.advised, done[name][place], it.low_m3s, it.high_m3s, it.peak_inflow_m3s)
+                    for name, it in advice.items()
                 },
                 {name: flows[place] for name, flows in points.items()},
                 tuple(each.alarm.message for each in alarms),
@@ -225,10 +209,17 @@ def _review(
                 tuple(dict.fromkeys(people)),
             )
         )
-    warnings = [
+    warnings += [
         Message("review.left_out", signal=name, reasons=list(dict.fromkeys(each.reason for each in found)))
         for name, found in doubts.items()
     ]
+    gauges = [f"{name}.{kind}" for name in pools for kind in ("level", "outflow")]
+    warnings += _held_values([*gauges, *(f"{name}.total_flow" for name in points)], read)
+    if {each.inputs["site_digest"] for own in entries.values() for each in own} - {site_digest(site)}:
+        warnings.append(Message("review.site_changed"))
+    if site.file.grid:
+        warnings.append(Message("review.dispatch_not_shown"))
+    before = {each.alarm.id: each.alarm.step for each in alarm_events if each.time < start}
     within = tuple(each for each in alarm_events if each.time >= start)
     return FloodReview(
         site,
@@ -238,6 +229,7 @@ def _review(
         tuple(hours),
         events,
         within,
+        sum(map(bool, before.values())),
         tuple(warnings),
     )
 

@@ -13,7 +13,7 @@ from ops.cli.studies import PlotOption, ReportOption, check_outputs, print_chapt
 def flood_review(
     site: SiteArgument,
     start: Annotated[datetime, time_option("--from", "When the event began.")],
-    end: Annotated[datetime, time_option("--to", "When it ended.")],
+    end: Annotated[datetime, time_option("--to", "When it ended. A date alone is the midnight that begins it.")],
     out: ReportOption = None,
     plot: PlotOption = None,
     data_dir: DataDirOption = None,

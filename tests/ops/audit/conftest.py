@@ -1,5 +1,7 @@
 import pytest
 
+from tests.ops.floods.conftest import make_dam  # noqa: F401
+
 
 @pytest.fixture
 def audit(headrace, tmp_path):
