@@ -126,13 +126,17 @@ def _plant_warnings(site: Site, plant: Plant, fit: PlantFit) -> Iterator[Message
         yield Message("calibration.replace_conduits")
 
 
+def _refusals(plant: Plant, fit: PlantFit) -> Iterator[Message]:
+    if (best := fit.factor.value * peak_efficiency(plant)) > _BEST_EFFICIENCY:
+        yield Message("calibration.impossible", efficiency=best)
+    if (error := fit.held_out_error or 0.0) > _WORST_ERROR:
+        yield Message("calibration.too_rough", error=error)
+
+
 def _plant(site: Site, plant: Plant, fit: PlantFit | None) -> Calibrated:
     if fit is None:
         return Calibrated({}, {"efficiency_factor": None}, (), (Message("calibration.too_few", plant=plant.name),))
-    best = fit.factor.value * peak_efficiency(plant)
-    refusals = [Message("calibration.impossible", efficiency=best)] if best > _BEST_EFFICIENCY else []
-    if (error := fit.held_out_error or 0.0) > _WORST_ERROR:
-        refusals.append(Message("calibration.too_rough", error=error))
+    refusals = list(_refusals(plant, fit))
     possible = not refusals
     stated: dict[Term, float] = {
         "head_loss_k": plant.head_loss_k,
@@ -140,22 +144,20 @@ def _plant(site: Site, plant: Plant, fit: PlantFit | None) -> Calibrated:
         "tailwater_rise": 0.0,
     }
     parameters = {"efficiency_factor": Parameter(1.0, fit.factor.value, fit.factor.low, fit.factor.high, possible)}
-    parameters |= {term: _parameter(value, fit.terms[term], term in fit.adopted) for term, value in stated.items()}
+    adopted = fit.adopted if possible else ()
+    parameters |= {term: _parameter(value, fit.terms[term], term in adopted) for term, value in stated.items()}
     names = ("source", "days", "days_left_out", "months", "stated_bias", "stated_error", "held_out_error")
     figures = {"efficiency_factor": fit.factor.value, "efficiency_factor_alone": fit.factor_alone}
     return Calibrated(
         parameters,
         figures | {name: getattr(fit, name) for name in names},
         tuple(_plant_lines(site, plant, fit)) if possible else (),
-        (
-            *refusals,
-            *_plant_warnings(site, plant, fit),
-        ),
+        (*refusals, *_plant_warnings(site, plant, fit)),
     )
 
 
 def _reservoir(pool: Reservoir, fit: SeepageFit | None, plant: PlantFit | None) -> Calibrated:
-    """Without a measured outflow, seepage is fitted together with the plant."""
+    """Without a measured outflow, seepage is fitted together with the plant, and is refused with it."""
     stated, name = pool.seepage_m3s, pool.name
     change, clear, figures = None, False, dict[str, Any]()
     if fit:
@@ -163,7 +165,7 @@ def _reservoir(pool: Reservoir, fit: SeepageFit | None, plant: PlantFit | None) 
         figures = {
             key: getattr(fit, key) for key in ("months", "stated_error_m3s", "held_out_error_m3s", "inflow_excess")
         }
-    elif plant and plant.source == "balance":
+    elif plant and pool.plant and plant.source == "balance" and not any(_refusals(pool.plant, plant)):
         change, clear = plant.terms["steady_flow_m3s"], "steady_flow_m3s" in plant.adopted
     fitted = Table(stated.x, tuple(each + change.value for each in stated.y)) if change and clear else stated
     if change is None or not clear:
@@ -182,15 +184,16 @@ def calibrate_site(site: Site, data_dir: Path, first: date | None, last: date | 
     with opened_folder(site, data_dir, now) as (_, store):
         found = site_records(site, store, first, last, now)
     fits, seepage, done = dict[str, PlantFit | None](), dict[str, SeepageFit | None](), set[str]()
+    on_records = [text for texts in found.node_warnings.values() for text in texts]
     for name in found.records:
         if name not in done:
             river = site.system.river_of(name)
             fitted = calibrate_river(river, found.days, found.records)
+            on_records += fitted.warnings
             fits, seepage, done = fits | fitted.plants, seepage | fitted.seepage, done | {n.name for n in river.nodes}
     first, last = found.days[0].item(), found.days[-1].item()
     if not any(fits.values()) and not any(seepage.values()):
         raise UserError(Message("calibration.nothing", path=site.path, first=first, last=last))
-    on_records = [text for texts in found.node_warnings.values() for text in texts]
     return SiteCalibration(
         site,
         first,

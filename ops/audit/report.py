@@ -29,7 +29,7 @@ METHOD = (
     "leaving unseen, at the stated and the measured efficiency, and with or without the probable outages. The meters' "
     "errors are added. A loss or a gain is named only if the whole range has that sign.",
     "A dash is a figure that is not known. Doubtful values are reported and used as they stand, except for levels that "
-    "the reservoir cannot have had.",
+    "the reservoir cannot have had, and flows that the other records show to be far too low.",
 )
 RIVER_METHOD = (
     "A run-of-river plant is compared with what all its units make of each day's river, after the environmental flow "

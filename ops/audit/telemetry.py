@@ -1,6 +1,6 @@
 """What the store holds of one reservoir or run-of-river plant, day by day."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
@@ -13,7 +13,7 @@ from ops.audit.trusted import TrustedStore
 from ops.clock import to_ns
 from ops.site.load import Site
 from ops.telemetry.flows import bypass_and_spill_m3s, turbine_m3s
-from ops.telemetry.gates import outlets_flow_m3s
+from ops.telemetry.gates import outlets_flow_m3s, position_signals
 from ops.telemetry.history import WHOLE
 from optimiser.audit import Records
 from optimiser.audit.balance import either
@@ -30,6 +30,7 @@ _DAYS_AT_ONCE = 366
 _FEW_LEVELS = 3
 """No more than a daily reading gives, held over from the day before and mixed with it for a step."""
 _EARLIEST = date(1900, 1, 1)
+_Read = Callable[[str], Floats]
 
 
 def _plant_signal(site: Site, plant: Plant) -> str:
@@ -64,6 +65,29 @@ def stored_levels_m(store: TrustedStore, site: Site, reservoir: Reservoir, days:
     return either(last(f"{reservoir.name}.level"), reservoir.geometry.level_at(last(f"{reservoir.name}.storage")))
 
 
+class _QuarterHours:
+    """The signals of a run of days, by quarter hour. `edges_ns` are its midnights."""
+
+    def __init__(self, store: TrustedStore, edges_ns: Ints) -> None:
+        step_ns, self._store, self._edges_ns = _STEP_S * 10**9, store, edges_ns
+        self.times_ns = np.arange(edges_ns[0] // step_ns * step_ns, edges_ns[-1], step_ns)
+        self._day = np.maximum(np.searchsorted(edges_ns, self.times_ns, side="right") - 1, 0)
+        self._stored, self._steps = set(store.signals()), dict[str, Floats]()
+
+    def read(self, signal: str) -> Floats:
+        if signal not in self._steps:
+            self._steps[signal] = np.full(self.times_ns.size, np.nan)
+            if signal in self._stored:
+                buckets = self._store.downsample(signal, int(self._edges_ns[0]), int(self._edges_ns[-1]), _STEP_S)
+                self._steps[signal] = np.array([each.mean for each in buckets], dtype=np.float64)
+        return self._steps[signal]
+
+    def by_day(self, values: Floats) -> Floats:
+        known = np.bincount(self._day, ~np.isnan(values))
+        whole = np.where(known >= WHOLE * np.bincount(self._day), known, np.nan)
+        return np.asarray(np.bincount(self._day, np.nan_to_num(values)) / whole)
+
+
 @dataclass(frozen=True, eq=False)
 class Telemetry:
     store: TrustedStore
@@ -74,9 +98,8 @@ class Telemetry:
         """`level_m` is the readings from every source."""
         name, inflow_m3s = node.name, self._means(f"{node.name}.inflow")
         if rating := self.site.ratings.get(name):
-            stage_m = self._means(f"{name}.stage")
-            rated = np.isnan(inflow_m3s) & ~np.isnan(stage_m)
-            inflow_m3s[rated] = rating.flows_m3s(stage_m[rated])
+            stage = f"{name}.stage"
+            inflow_m3s = either(inflow_m3s, self._rated_m3s([stage], lambda read: rating.flows_m3s(read(stage))))
         outflow_m3s, passed_m3s = (np.maximum(self._means(f"{name}.{kind}"), 0.0) for kind in ("outflow", "spill"))
         records = Records(
             level_m=level_m,
@@ -121,9 +144,26 @@ class Telemetry:
         means[list(summaries)] = [each.mean for each in summaries.values()]
         return means
 
+    def _rated_m3s(self, signals: Iterable[str], rating: Callable[[_Read], Floats]) -> Floats:
+        """A rating is not a straight line. So on days when these signals moved, it is applied by quarter hour."""
+        flow_m3s, moved = rating(self._means), np.zeros(self.days.size, dtype=np.bool_)
+        for signal in signals:
+            for place, each in self._summaries.get(signal, {}).items():
+                moved[place] |= each.maximum > each.minimum
+        for places in self._pieces(moved & ~np.isnan(flow_m3s)):
+            steps = _QuarterHours(self.store, self._midnights_ns[places.start : places.stop + 1])
+            stepped_m3s = np.where(
+                moved[places] & ~np.isnan(flow_m3s[places]), steps.by_day(rating(steps.read)), np.nan
+            )
+            flow_m3s[places] = either(stepped_m3s, flow_m3s[places])
+        return flow_m3s
+
     def _bypass_m3s(self, reservoir: Reservoir) -> Floats:
-        flow_m3s, unseen_m3s = outlets_flow_m3s(reservoir, self._means, lambda _: False)
-        return np.where(unseen_m3s > 0, np.nan, flow_m3s)
+        def rating(read: _Read) -> Floats:
+            flow_m3s, unseen_m3s = outlets_flow_m3s(reservoir, read, lambda _: False)
+            return np.where(unseen_m3s > 0, np.nan, flow_m3s)
+
+        return self._rated_m3s(position_signals(reservoir), rating)
 
     def _spill_m3s(self, reservoir: Reservoir) -> Floats:
         """A spillway answers within hours, which the levels at midnight would miss."""
@@ -206,28 +246,11 @@ class Telemetry:
         self, reservoir: Reservoir, plant: Plant, places: slice, readings_m: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Daily means of quarter hours: the plant's flow, and each unit's power by its curve and with no loss."""
-        edges_ns, step_ns = self._midnights_ns[places.start : places.stop + 1], _STEP_S * 10**9
-        times_ns = np.arange(edges_ns[0] // step_ns * step_ns, edges_ns[-1], step_ns)
-        day = np.maximum(np.searchsorted(edges_ns, times_ns, side="right") - 1, 0)
-        steps: dict[str, Floats] = {}
-
-        def read(signal: str) -> Floats:
-            if signal not in steps:
-                steps[signal] = np.full(times_ns.size, np.nan)
-                if signal in self._summaries:
-                    buckets = self.store.downsample(signal, int(edges_ns[0]), int(edges_ns[-1]), _STEP_S)
-                    steps[signal] = np.array([each.mean for each in buckets], dtype=np.float64)
-            return steps[signal]
-
-        def by_day(values: Floats) -> Floats:
-            known = np.bincount(day, ~np.isnan(values))
-            return np.asarray(
-                np.bincount(day, np.nan_to_num(values)) / np.where(known >= WHOLE * np.bincount(day), known, np.nan)
-            )
-
+        steps = _QuarterHours(self.store, self._midnights_ns[places.start : places.stop + 1])
+        read, by_day = steps.read, steps.by_day
         level_m, known = read(f"{reservoir.name}.level"), ~np.isnan(readings_m)
         if known.any():
-            between_m = np.interp(times_ns, self._midnights_ns[known], readings_m[known], np.nan, np.nan)
+            between_m = np.interp(steps.times_ns, self._midnights_ns[known], readings_m[known], np.nan, np.nan)
             level_m[:] = np.where(np.isnan(level_m), between_m, level_m)
         flow_m3s = turbine_m3s(reservoir, plant, read)
         head_m = plant_head_m(plant, level_m, flow_m3s, bypass_and_spill_m3s(reservoir, read))

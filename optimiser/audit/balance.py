@@ -234,6 +234,11 @@ def observed_balance(
 ) -> Balance:
     """Compute the daily water balance. Where the total `inflow_m3s` is NaN it is derived, and rules use `usual_m3s`.
 
+    Turbine flow is metered, or else follows from the units' power, or else from the day's energy at the best loading.
+    Spill is its own record, or else the outlets' meter and the spillway's rating, or else the outflow less the
+    turbines. Spill that nothing measured is the missing water that the turbines could not have taken, or that went
+    while the level was within 2 cm of the spill level. Evaporation, seepage and withdrawals are the site's figures.
+
     Spill lifts the tailwater and so the turbine flow, which in turn changes the spill that the balance leaves over.
     That is slow to solve, so `turbines` may be those of an earlier balance of the same plant.
     """

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace_messages import Message
 from optimiser.audit.balance import Balance, month_numbers
+from optimiser.audit.cross_checks import without_false_flows
 from optimiser.audit.records import Records
 from optimiser.audit.river import observe, with_outages
 from optimiser.audit.run_of_river import RiverDays
@@ -22,6 +24,7 @@ class RiverFit:
 
     plants: dict[str, PlantFit | None]
     seepage: dict[str, SeepageFit | None]
+    warnings: tuple[str, ...]
 
 
 def _measured_remainder_m3s(records: Records, seen: Balance, inflow_m3s: Floats) -> Floats:
@@ -33,7 +36,9 @@ def _measured_remainder_m3s(records: Records, seen: Balance, inflow_m3s: Floats)
 
 def calibrate_river(river: System, days: Days, records: Mapping[str, Records]) -> RiverFit:
     """`records` has each of the river's reservoirs and run-of-river plants."""
-    river, found = with_outages(river, days, records), RiverFit({}, {})
+    records, doubts = without_false_flows(river, days, records)
+    warnings = tuple(Message("common.about", subject=name, text=text) for name in doubts for text in doubts[name])
+    river, found = with_outages(river, days, records), RiverFit({}, {}, warnings)
     observed = observe(river, days, records)
     made = {name for name, each in records.items() if not np.isnan(each.energy_mwh).all()}
     for name, pool in river.reservoirs.items():

@@ -45,7 +45,7 @@ class RuleCompliance:
 
 @dataclass(frozen=True)
 class UnitCompliance:
-    """Water to wire, over the days on which both flow and power were metered."""
+    """Over the days on which both flow and power were metered. Efficiency is water to wire, at the computed head."""
 
     name: str
     metered_days: int
@@ -159,7 +159,11 @@ class _Flows:
             )
 
     def verdicts(self, t: int, limits: list[Limit]) -> dict[str, RuleStatus]:
-        """Broken only if it is so whatever the records' errors, and kept only if it is so at both ends of the flows."""
+        """Judge a day's rules on the least and the most that can have left.
+
+        A rule is broken if both break it, even with flow and energy 5% off, the level 2 cm off or the inflow 10% off.
+        It is kept if both keep it to within 1%. Otherwise it is unknown.
+        """
         widest = judge(limits, *self.operations(t, 0, METER_ERROR), *self.operations(t, 1, METER_ERROR, more=True))
         ends = [judge(limits, *self.operations(t, side, ROUNDING)) for side in (0, 1)]
         return {

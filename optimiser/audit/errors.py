@@ -75,6 +75,18 @@ def measurement_errors(
 
     The last is for days on which no inflow was measured either, so that any amount may have gone by. `measured`
     is whether the records give the plant's efficiency.
+
+    The sizes are Headrace's own assumptions:
+
+    - Inflow: 10%. It may hide water that left by unmetered outlets, or misstate a flood between level readings.
+    - Outflow, where spill is the outflow less the turbines: 5%, and 25% of their flow with no measured efficiency.
+    - Level between readings: as far as the flows say that it strayed, and a quarter of its change.
+    - Capacity: the most that the turbines ever took may be their limit, if it is over 80% of the stated one.
+    - Monthly output or spill: all the spill that the fair run turbines may be due to an outage or a poor efficiency,
+      or may fall on other days.
+    - Gaps: what the fair run and the reservoir drift apart may later spill, or change the head.
+    - Unknown unit loading: missing water, up to the spread of the units' efficiency curves.
+    - The daily step: 0.2% of the energy.
     """
     plant, mwh = fair.reservoir.plant, rate * MCM_PER_M3S_DAY
     flow_m3s, passed_m3s = seen.turbines.flow_m3s, seen.spill_mcm / MCM_PER_M3S_DAY

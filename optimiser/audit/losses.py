@@ -1,6 +1,7 @@
 """The gap between following the curve and what was made, in parts that add up to it in every month.
 
 Five runs lead from the one to the other, so that operation is judged only on the units and the water that it had.
+So a leak that draws the reservoir down is charged to `unaccounted`, together with the head that it costs.
 """
 
 from dataclasses import dataclass
@@ -69,7 +70,11 @@ def passed_by_m3s(run: ReservoirRun) -> Floats:
 
 
 def _head_mwh(fair: ReservoirRun, seen: Balance, rate: float) -> Floats:
-    """Compute the energy due to a difference in head. Energy is proportional to net head."""
+    """Compute the energy due to a difference in head: (r / H) (T_fair (z_fair - z0) - T (z - z0)).
+
+    Energy is proportional to net head. z is a day's level and T its turbine water. z0 and H are the fair run's mean
+    level and mean net head, weighted by flow.
+    """
     plant, weights = fair.reservoir.plant, fair.turbine_m3s + 1e-12
     if plant is None:
         return np.zeros(fair.days.size)
@@ -81,7 +86,11 @@ def _head_mwh(fair: ReservoirRun, seen: Balance, rate: float) -> Floats:
 
 
 def operation_mwh(fair: ReservoirRun, seen: Balance, rate: float) -> dict[Part, Floats]:
-    """The avoidable parts. E_fair - E = r (T_fair - T) + what each m3 made less, and the balance says where T went."""
+    """Compute the parts that operation could have avoided. r is `rate`, and T the turbines' water.
+
+    spill, evaporation = r (the observed volume - the fair run's)
+    loading = E_fair - E' - r (T_fair - T) - head, where E' is what the units' curves give for the observed flows
+    """
     head, less_mcm = _head_mwh(fair, seen, rate), fair.turbine_m3s * MCM_PER_M3S_DAY - seen.turbine_mcm
     return {
         "spill": rate * (seen.spill_mcm - passed_by_m3s(fair) * MCM_PER_M3S_DAY),
@@ -92,7 +101,18 @@ def operation_mwh(fair: ReservoirRun, seen: Balance, rate: float) -> dict[Part, 
 
 
 def daily_losses_mwh(runs: Runs, seen: Balance, energy_mwh: Floats) -> dict[Part, Floats]:
-    """Each part is NaN on the days that say nothing of it."""
+    """Split the gap. With E the energy, dS the change in storage and r the fair run's energy per m3, V = E + r dS.
+
+        outages = V(ideal) - V(with_outages)
+        upstream = V(with_outages) - V(received)
+        unaccounted = V(received) - V(accounted)
+        efficiency = V(accounted) - V(fair) + E' - E, with E' as in `operation_mwh`
+        storage = r (dS - dS(ideal))
+        withdrawal = r (the observed volume - the fair run's)
+
+    With the avoidable parts they add up to E(ideal) - E, because both water balances close. Each part is NaN on the
+    days that say nothing of it.
+    """
     fair, rate = runs.fair, mwh_per_mcm(runs.fair, runs.ideal)
     ideal, limited, received, accounted = (
         valued_mwh(run, rate) for run in (runs.ideal, runs.with_outages, runs.received, runs.accounted)

@@ -73,7 +73,12 @@ def _sets_out(units: Sequence[Unit]) -> list[tuple[Unit, ...]]:
 def probable_outages(
     plant: Plant, days: Days, records: Records, seen: PlantFlows, above_curve: Mask | None = None
 ) -> Iterator[ProbableOutage]:
-    """Find the periods in which the output was at the limit of fewer units, while water went by or the pool rose."""
+    """Find the periods in which units were probably out.
+
+    The flow was nil, or from 80% to 105% of what fewer units pass, and water went by or the level was above the
+    curve's band for five days. A day whose power peaked higher rules that out. The whole plant is probably limited if
+    it wasted water on three days and never passed 55% of its capacity, or never passed 90% however much went by.
+    """
     if not (units := unreported_units(plant, records)):
         return
     flow_m3s = np.where(records.by_day, seen.turbine_m3s, np.nan)

@@ -139,6 +139,7 @@ class RiverDays:
         """Judge the flow that stayed in the river: by its record, or else as the river less what was taken from it.
 
         No more is owed than the river brings. On the days of `more_came`, it may have brought more than is known.
+        A day is unknown if its record says one thing, and the river less the turbines' flow rules that out.
         """
         records, owed_m3s = self.records, self.plant.environmental_flow_m3s.on(self.days)
         taken_m3s = either(np.where(records.metered, records.or_unknown(records.turbine_m3s), np.nan), self.needed_m3s)
@@ -153,11 +154,17 @@ class RiverDays:
             left_m3s - INFLOW_ERROR * river_m3s - np.where(records.metered, METER_ERROR, EFFICIENCY_ERROR) * taken_m3s
         )
         least_m3s = np.where((taken_m3s <= 0) & (river_m3s >= owed_m3s), owed_m3s, least_m3s)
+        is_enough = (1 + ROUNDING) * measured_m3s >= owed_m3s
+        disputed = (
+            ~np.isnan(measured_m3s) & (owed_m3s > 0) & np.where(is_enough, most_m3s < owed_m3s, least_m3s >= owed_m3s)
+        )
         kept = (either((1 + ROUNDING) * measured_m3s, least_m3s) >= owed_m3s) | (owed_m3s == 0)
         most_m3s = either((1 + METER_ERROR) * measured_m3s, most_m3s)
         broken = ~kept & (most_m3s < np.fmin(owed_m3s, either(river_m3s, measured_m3s + taken_m3s)))
         dry = ~kept & ~broken & (most_m3s < owed_m3s)
-        return rule_days(ENVIRONMENTAL_FLOW, self.days.size, *(int(each.sum()) for each in (kept, broken, dry)))
+        return rule_days(
+            ENVIRONMENTAL_FLOW, self.days.size, *(int((each & ~disputed).sum()) for each in (kept, broken, dry))
+        )
 
 
 def audit_plant(river: System, name: str, days: Days, records: Records, observed: ObservedRiver) -> PlantAudit:

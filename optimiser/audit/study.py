@@ -9,6 +9,7 @@ import numpy as np
 from headrace_messages import Message
 from optimiser.audit.balance import LONGEST_STRETCH_DAYS, Balance, either
 from optimiser.audit.compliance import Compliance, compliance
+from optimiser.audit.cross_checks import without_false_flows
 from optimiser.audit.figures import Figures, Ledger, installed_mw
 from optimiser.audit.losses import Part, Runs, daily_losses_mwh, mwh_per_mcm, valued_mwh
 from optimiser.audit.outages import ProbableOutage
@@ -101,7 +102,10 @@ def _start_level_m(reservoir: Reservoir, records: Records, terms: AuditCriteria)
 def _runs(
     readings: Readings, terms: Mapping[str, AuditCriteria], progress: Progress
 ) -> tuple[dict[str, Runs], SystemRun, tuple[str, ...]]:
-    """Also gives the whole river's run with its outages, and the warnings about its foresight."""
+    """Simulate each reservoir's runs. Also give the whole river's run with its outages, and foresight's warnings.
+
+    Foresight seeks the most energy less ten times the shortfall, so it can make less energy than the curve.
+    """
     days, likely, curves, starts_m = readings.days, readings.likely, readings.curves, readings.starts_m
     limited = with_inflows(readings.stated, days, likely.observed.own_m3s)
     ideal = with_outages(limited, days, None)
@@ -210,7 +214,7 @@ def audit_river(
     progress: Progress = silent,
 ) -> RiverAudit:
     """Audit a river. `records` and `terms` have each of its reservoirs. Its inflow records need not cover the days."""
-    pools = river.reservoirs
+    pools, (records, doubts) = river.reservoirs, without_false_flows(river, days, records)
     starts_m = {name: _start_level_m(pools[name], records[name], terms[name]) for name in pools}
     curves: dict[str, Policy] = {name: terms[name] for name in pools}
     above_m = {name: terms[name].guide_m[1:] + terms[name].band_m for name in pools}
@@ -258,7 +262,7 @@ def audit_river(
             np.where(kept.by_day, release_m3s, np.nan),
             ~np.isnan(outlets_m3s),
             dict(_not_known(ledger, kept)) if reservoir.plant else {},
-            (*_warnings(ledger, kept), *(foresight_warnings if reservoir.plant else ())),
+            (*doubts[name], *_warnings(ledger, kept), *(foresight_warnings if reservoir.plant else ())),
             readings.outages[name],
             readings.efficiencies.get(name),
             float(seen.in_outflow_m3s[ledger.compared & seen.gauged].sum()) * MCM_PER_M3S_DAY,

@@ -54,6 +54,12 @@ class Evidence:
     """Outflow that made no power, but is too little on each day to count as spill. The errors allow for it."""
 
     def judge(self, days: Mask) -> Judgement:
+        """Give the range of these days' cost, and its verdict.
+
+        The low end takes the one reading that lowers the cost most, and the high end all that raise it. The errors of
+        measurement are added to each end, and then the error of turning water into energy.
+        """
+
         def total(each: Shift) -> float:
             return float(each.mwh[days].sum())
 

@@ -227,3 +227,44 @@ to = "below"
 """
     (tmp_path / "site.toml").write_text((tmp_path / "site.toml").read_text() + below)
     assert "may have come from pool, which cannot account for 1.3" in " ".join(audit(name="below")["findings"])
+
+
+@pytest.mark.parametrize(("taken_m3s", "logged_m3s"), [(1, 0), (6, 2)])
+def test_an_environmental_flow_that_the_river_rules_out_is_unknown(tmp_path, headrace, taken_m3s, logged_m3s):
+    (tmp_path / "site.toml").write_text(RIVER.format(more='observed_spill = "left.csv"'))
+    table(tmp_path / "river.csv", "flow (m3/s)", [6] * 31)
+    table(tmp_path / "left.csv", "flow (m3/s)", [logged_m3s] * 31)
+    table(tmp_path / "energy.csv", "power (MW)", [taken_m3s * MW_PER_M3S] * 31)
+    assert headrace("audit", tmp_path, "--json").json["plants"]["mill"]["rules"][0]["unknown_days"] == 31
+
+
+@pytest.mark.parametrize(("factor", "is_warned"), [(0.78, True), (0.82, False)])
+def test_a_factor_too_low_for_wear_is_warned_of(tmp_path, headrace, factor, is_warned):
+    wasteful_month(write_site(tmp_path, CURVE + LEVELS + 'observed_outflow = "outflow.csv"', ENERGY))
+    table(tmp_path / "energy.csv", "power (MW)", [factor * 4 * MW_PER_M3S] * 31)
+    found = headrace("calibrate", tmp_path, "--json").json["plants"]["hall"]
+    assert found["efficiency_factor"] == approx(factor)
+    assert (f"A factor of {factor} is lower than wear explains" in found["warnings"][0]) == is_warned
+
+
+def test_no_seepage_is_taken_from_a_fit_that_is_refused(tmp_path, headrace):
+    """The balance gives a leak of 1 m3/s, together with an efficiency of 1.08."""
+    write_site(tmp_path, CURVE + LEVELS, ENERGY)
+    days = np.arange("2020-12-31", "2021-09-01", dtype="datetime64[D]")
+    inflow_m3s = np.linspace(2, 6, days.size)
+    table(tmp_path / "level.csv", "level_m", [110] * days.size, days)
+    table(tmp_path / "inflow.csv", "flow_m3s", inflow_m3s, days)
+    table(tmp_path / "energy.csv", "power (MW)", 1.2 * (inflow_m3s - 1) * MW_PER_M3S, days)
+    found = headrace("calibrate", tmp_path, "--json").json
+    assert ("which no plant has" in found["plants"]["hall"]["warnings"][0], found["lines"]) == (True, [])
+
+
+def test_a_stage_is_turned_into_flow_before_it_is_averaged(tmp_path, audit, headrace):
+    """Q = h^2 gives 1 and 9 m3/s for half of each day: a mean of 5, and not the 4 of the mean stage."""
+    rating = 'rating = { gaugings = "gaugings.csv" }\n'
+    wasteful_month(write_site(tmp_path, CURVE + LEVELS + rating, ENERGY))
+    (tmp_path / "gaugings.csv").write_text("stage_m,flow_m3s\n" + "".join(f"{h},{h**2}\n" for h in range(1, 6)))
+    hours = DATES[0] + np.arange(744) * np.timedelta64(60, "m")
+    table(tmp_path / "stage.csv", "stage_m", np.tile(np.repeat([1, 3], 12), 31), hours)
+    assert headrace("import", tmp_path, tmp_path / "stage.csv", "--signal", "pool.stage").status == 0
+    assert audit()["inflow_mcm"] == approx(5 * 31 * 0.0864, rel=0.01)

@@ -183,3 +183,47 @@ def test_daily_means_do_not_show_that_an_hourly_ramp_was_kept():
     ramps = Ramp("by day", 48, 48), Ramp("by hour", 2, 2, per="hour")
     by_day, by_hour = season.audit(with_rules(season, *ramps)).conduct.rules
     assert (by_day.kept_days, by_hour.kept_days, by_hour.unknown_days) == (30, 0, 31)
+
+
+@pytest.mark.parametrize("key", ["passed_m3s", "bypass_m3s"])
+@pytest.mark.parametrize("gauged", [False, True], ids=["by the balance", "by the outflow"])
+def test_a_log_that_falsely_reads_zero_does_not_clear_the_operators(key, gauged):
+    season = Season(np.full(31, 25.0), habit="gates", spell=range(5, 15))
+    outflow_m3s = season.outflow_m3s if gauged else None
+    found = season.audit(records=season.records(outflow_m3s=outflow_m3s, **{key: np.zeros(31)}))
+    assert found.whole.verdict == ("loss" if gauged else "unsettled")
+    assert found.whole.avoidable_low_mwh <= 100 * DAY_MWH <= found.whole.avoidable_high_mwh
+    assert "on 31 days (2021-01-01 to 2021-01-31)" in found.warnings[0]
+
+
+def test_a_flood_that_the_spill_log_lacks_is_not_counted_as_within_a_maximum():
+    season = Season(FLOOD)
+    river = with_rules(season, MaxRelease("Bank", Seasonal.constant(100)))
+    (rule,) = season.audit(river, season.records(passed_m3s=np.zeros(31))).conduct.rules
+    assert (rule.kept_days, rule.unknown_days) == (20, 11)
+
+
+def test_without_an_inflow_the_spillways_rating_shows_a_false_zero():
+    season = Season(FLOOD, gates=False, weir=True, curve_m=(111.9,) * 12)
+    river = System((replace(season.river().reservoirs["pool"], inflow=DailySeries(FIRST.replace(2019), FLOOD)),))
+    found = season.audit(river, season.records(passed_m3s=np.zeros(31)))
+    assert found.whole.spill_mcm == approx(season.audit(river).whole.spill_mcm)  # as with no log at all
+    assert "than the spillway's rating gives" in found.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("planted", "recorded_m3s"),
+    [({"leak_m3s": 3, "factor": 0.85}, None), ({}, np.full(31, 21.0)), ({"leak_m3s": 4, "gates": False}, None)],
+    ids=["a leak and worn units", "a monthly inflow", "no way past the turbines"],
+)
+def test_a_true_log_of_zeros_is_believed(planted, recorded_m3s):
+    season = Season(np.linspace(6, 36, 31), **planted)
+    found = season.audit(season.river(recorded_m3s), season.records(passed_m3s=np.zeros(31)))
+    assert (found.whole.spill_mcm, "spill record" in " ".join(found.warnings)) == (0, False)
+
+
+def test_an_outflow_of_zero_while_the_units_run_breaks_no_minimum():
+    season = Season(np.full(31, 25.0))
+    river = with_rules(season, MinRelease("Licence", Seasonal.constant(10)))
+    found = season.audit(river, season.records(outflow_m3s=np.repeat([25.0, 0.0, 25.0], [10, 5, 16])))
+    assert (found.conduct.rules[0].kept_days, "on 5 days" in found.warnings[0]) == (31, True)
