@@ -13,7 +13,7 @@ from headrace_messages import Message
 from ops.errors import UserError
 from ops.reports.charts import INK, Chart
 from ops.reports.report import Column, ReportTable, decimals_for
-from ops.site.sources.monthly import naming
+from ops.site.sources.monthly import naming, record_warnings
 from ops.site.sources.rainfall import RAIN_WORDS
 from ops.site.sources.tables import TableSource, load_series
 from optimiser.hydrology.frequency import (
@@ -44,10 +44,12 @@ def read_maxima(source: TableSource, rainfall: bool, year_start_month: int, warn
         raise UserError(f"{source.file}: monthly figures hide the peaks. Give yearly maxima, or a daily record.")
     if record.step == "daily" and not rainfall:
         warnings.append(Message("hydrology.daily_floods"))
+    checks = record_warnings(record, source)
     record = record.daily() if rainfall else record
     maxima, left_out = yearly_maxima(record.times, record.values, year_start_month)
     if left_out:
         warnings.append(Message("hydrology.incomplete_years", years=left_out))
+    warnings += checks
     return maxima
 
 

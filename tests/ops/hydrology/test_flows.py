@@ -80,3 +80,9 @@ def test_floods_that_cannot_be_had(headrace, arguments, message):
     outcome = headrace("floods", *arguments)
     assert outcome.status == 2
     assert message in outcome.err
+
+
+def test_a_false_reading_that_sets_a_years_flood_is_named(headrace, write):
+    flows = np.random.default_rng(0).uniform(10, 30, 365 * 6 + 1).round(2)
+    flows[500] = 9000
+    assert any("2002-05-16" in text for text in headrace("floods", daily(write, flows), "--json").json["warnings"])
