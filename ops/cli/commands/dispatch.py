@@ -224,11 +224,13 @@ def register(app: typer.Typer) -> None:
         from ops.dispatch.documents import plan_document, plan_table
         from ops.dispatch.grid import grid_section
         from ops.dispatch.planning import make_plan, task_for
+        from ops.reports.files import keep_inputs
         from ops.site.load import load_site
         from optimiser.dispatch.horizon import Horizon
         from optimiser.time_axis import local_instant
 
         loaded = load_site(site)
+        keep_inputs(loaded.inputs, out)
         grid, day = grid_section(loaded), day or today(loaded)
         if (inflow or gauge) and not loaded.system.reservoirs:
             raise UserError("--inflow and --gauge need a reservoir. Give a run-of-river plant's inflow with --river.")

@@ -8,12 +8,14 @@ import typer
 from ops.cli.options import JsonOption
 from ops.cli.output import print_json
 
+_EXAMPLES = "With reservoirs: rwegura, cascade or gated. Run of river: pinyinyi, djendjenni or adardour."
+
 
 def register(app: typer.Typer) -> None:
     @app.command()
     def init(
         folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")],
-        example: Annotated[str, typer.Option(help="rwegura, cascade, or another that the README lists.")] = "rwegura",
+        example: Annotated[str, typer.Option(help=_EXAMPLES)] = "rwegura",
         json: JsonOption = False,
     ) -> None:
         """Copy an example site into a folder, to try or to edit into your own."""

@@ -213,3 +213,10 @@ def test_the_printed_plan_shows_the_gates_that_it_opens(headrace, tmp_path):
     out = headrace("dispatch", site, "--date", "2021-03-01", "--level", 352, "--inflow", 200).out
     gates_m3s = [float(line.split()[-1]) for line in out.splitlines() if "Mon 01" in line]
     assert "radial" in out and np.mean(gates_m3s) == approx(200 - 3 * 22, abs=0.1)
+
+
+def test_the_plan_is_not_written_over_one_of_the_sites_tables(headrace, tmp_path):
+    headrace("init", tmp_path)
+    before = (tmp_path / "inflow.csv").read_bytes()
+    outcome = headrace("dispatch", tmp_path, "--level", 2150, "--out", tmp_path / "inflow.csv")
+    assert ("one of the inputs" in outcome.err, (tmp_path / "inflow.csv").read_bytes()) == (True, before)
