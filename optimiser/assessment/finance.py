@@ -32,7 +32,9 @@ class Finance:
 class Appraisal:
     """`npv`, `irr_pct` and the levelised cost are the owner's, after debt; the `project_` figures are without debt.
 
-    A rate or payback is None where there is none. `cash_flows` are the owner's, from year 0.
+    A rate or payback is None where there is none. `cash_flows` are the owner's, from year 0. The levelised cost is the
+    flat tariff at which `npv` is zero. `equity_payback_years` is when the owner's cash, added up, first reaches zero.
+    `least_debt_cover` is the earnings over the debt payment, in the worst year of the loan.
     """
 
     annual_energy_mwh: float

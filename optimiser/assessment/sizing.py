@@ -1,6 +1,8 @@
 """First sizes of a small plant's works, for a pre-feasibility study and not for construction.
 
 The allowances on flow are those of the Pinyinyi feasibility study (Strategic Consulting Group, 2016).
+The named formulas are taken from later compilations, and not from their authors' papers, so the ranges that they were
+fitted on are not known here. The limits in the warnings are Headrace's own round figures.
 """
 
 import math
@@ -123,7 +125,7 @@ def submergence_m(diameter_m: float, velocity_ms: float, factor: float = 2.0) ->
 
 
 def economic_diameters_m(power_kw: float, head_m: float, flow_m3s: float) -> dict[str, float]:
-    """Four formulas fitted to built steel penstocks. None of them knows the length, or today's prices."""
+    """Apply four formulas fitted to built steel penstocks, on net head. None knows the length, or today's prices."""
     return {
         "moffat": 0.52 * math.pow(power_kw, 0.43) / math.pow(head_m, 0.6),
         "warnick": 0.72 * math.pow(power_kw, 0.43) / math.pow(head_m, 0.63),
@@ -146,7 +148,8 @@ def surge_and_wall(static_m: float, diameter_m: float, velocity_ms: float, terms
     """Find the water hammer in m and the wall in mm, each of which depends on the other.
 
     The rise is Joukowsky's a V / g, or Michaud's 2 L V / (g T) if the closing time T is over 2 L / a. The wall is
-    never under (D + 508) / 400 in mm, so that the pipe can be handled.
+    never under (D + 508) / 400 in mm, so that the pipe can be handled. Michaud's rise is for a flow that falls evenly.
+    A real valve cuts most of the flow at the end of its stroke, so T should be that shorter time.
     """
     length_m, closing_s = terms.penstock_length_m, terms.closing_s
     slow_ms = 2 * length_m / closing_s if length_m and closing_s else math.inf

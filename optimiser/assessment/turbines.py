@@ -1,6 +1,7 @@
 """Turbine types: which suit a head and flow, and what efficiency to expect before a maker gives a curve.
 
 The curves are those of the RETScreen textbook (CANMET, 2004). Load is flow over the unit's design flow.
+A pump run as a turbine has no default curve: it needs its own efficiency, and a least flow near its full flow.
 """
 
 import math
@@ -77,7 +78,10 @@ def _reaction_peak(base: float, size_weight: float, speed_loss: float, flow_m3s:
 
 @dataclass(frozen=True)
 class TurbineType:
-    """A type's usual range. `most_speed_by_head` is k in Nq <= k / sqrt(H), which keeps a runner from cavitating."""
+    """A type's usual range. `most_speed_by_head` is k in Nq <= k / sqrt(H), which keeps a runner from cavitating.
+
+    Nq = n sqrt(Q) / H^0.75. The ranges are Headrace's own round figures for usual practice, and makers go beyond them.
+    """
 
     efficiency: Callable[[Floats, float, float], Floats]
     head_m: tuple[float, float]

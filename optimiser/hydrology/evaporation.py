@@ -68,7 +68,8 @@ class Weather:
 def penman_mm(weather: Weather, station: Station) -> Floats:
     """Open water: E = (D Rn + g 6.43 (0.5 + 0.536 u2)(es - ea)) / (L (D + g)) mm a day.
 
-    D is the slope of the saturation curve, g the psychrometric constant and L the latent heat.
+    D is the slope of the saturation curve, g the psychrometric constant and L the latent heat. The albedo is 0.08.
+    Heat stored in a deep lake is not allowed for.
     """
     slope = atmosphere.saturation_slope_kpa_c(weather.temperature_c)
     psychrometric = atmosphere.psychrometric_constant_kpa_c(atmosphere.air_pressure_kpa(station.elevation_m))
@@ -86,6 +87,7 @@ def rohwer_mm(weather: Weather, station: Station) -> Floats:
 
     Pressures are in mmHg. V is the wind in km/h at 0.6 m, by a power profile with exponent 0.143. es belongs to the
     water's surface, which hardly follows the air's daily swing, so the day's mean temperature and humidity are used.
+    There is no radiation term, so at a calm, humid site this gives far less than Penman's method.
     """
     pressure_mmhg = atmosphere.air_pressure_kpa(station.elevation_m) * MMHG_PER_KPA
     wind_kmh = 3.6 * _wind_ms(weather) * np.power(0.6 / station.wind_height_m, 0.143)

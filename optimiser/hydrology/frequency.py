@@ -160,6 +160,7 @@ def _plausible_values(family: Distribution, maxima: Floats, probability: Floats)
     """Make fiducial draws, one to a row, with the parameters that give a seeded sample the record's L-moments.
 
     Unlike a bootstrap about the fit, this allows for the true shape being another, and so does not give narrow limits.
+    It does not allow for errors in the record, or for the wrong distribution.
     """
     mean, l_scale, l_skewness = l_moments(np.sort(np.log(maxima) if family.on_logarithms else maxima))
     luck = family.variate(np.sort(np.random.default_rng(0).uniform(1e-12, 1, (RESAMPLES, maxima.size))))

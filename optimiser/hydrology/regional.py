@@ -64,7 +64,8 @@ class RegionalCurve(DurationCurve):
 def low_flow_from_soils(region: Region, soils_pct: Mapping[str, float]) -> LowFlow:
     """Weight the soil groups by area a: q = sum(a q_group), with a standard error of sqrt(sum((a s_group)^2)).
 
-    HydrA prints no covariances and no residual scatter, so the groups' errors are taken as independent.
+    HydrA prints no covariances and no residual scatter, so the groups' errors are taken as independent. That
+    understates the error at one catchment. Nor does it give the areas and rainfalls that were fitted.
     """
     groups = SOIL_GROUPS[region]
     if unknown := [name for name in soils_pct if name not in groups]:

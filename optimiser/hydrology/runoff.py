@@ -44,7 +44,11 @@ def exponential_mm(catchment: Catchment, parameters: Sequence[float]) -> Floats:
 
 
 def surplus_mm(catchment: Catchment, parameters: Sequence[float]) -> Floats:
-    """A share of each month's surplus, max(P - E, 0), runs off at once. The rest flows evenly through its year."""
+    """A share of each month's surplus, max(P - E, 0), runs off at once. The rest flows evenly through its year.
+
+    No water is carried into the next year. The year should begin with the rains, or the months before them get base
+    flow from rain that has yet to fall.
+    """
     (direct_share,) = parameters
     surplus = np.maximum(catchment.rainfall_mm - catchment.potential_mm, 0)
     years = water_year(catchment.months, catchment.year_start_month)

@@ -15,7 +15,6 @@ def test_the_derived_sources_load(write, tmp_path):
     for ours, published in ("climate", "climate"), ("rain", "rainfall"), ("gauge", "gauge"):
         shutil.copy(PUBLISHED / f"rwegura_{published}.csv", tmp_path / f"{ours}.csv")
     write("gaugings.csv", "stage_m,flow_m3s", *(f"{stage},{stage**2}" for stage in range(1, 6)))
-    write("stage.csv", "date,stage_m", "2001-01-20,2", "2001-01-21,3")
     write("geometry.csv", "level_m,storage_mcm,area_km2", "200,0,1", "210,10,1")
     lake = '[reservoirs.lake]\ngeometry = "geometry.csv"\nmin_level_m = 201\nmax_level_m = 209'
     site = load_site(write("site.toml", *HEAD, DERIVED.replace("[reservoirs.lake]", lake)))
