@@ -28,7 +28,7 @@ METHOD = (
     "it. Nothing is worked out again with hindsight. Advice is journalled hourly, so one that was withdrawn may be "
     "shown for up to 75 minutes more. The advised release is a mean for its day, or a flood plan's first hour. "
     "The last plan of a flood is shown for an hour, even if it ended sooner. An hour's release is judged against all "
-    "the advice that stood in that hour.",
+    "the advice that stood in that hour, and the table shows the most that this asked for.",
     "What was done is the hour's mean by the sensors, without those that a person or the checks distrusted. A peak is "
     "the highest mean of a quarter hour, or downstream of an hour. A dash is a figure that is not known: outlets that "
     "nothing measured are not taken to be shut.",
@@ -64,8 +64,12 @@ def _lacking(kind: str, name: str, values: Floats) -> Iterator[Message]:
 
 
 def _departure(review: FloodReview, name: str) -> Iterator[Message]:
-    """Name the hour whose release was furthest beyond the tolerance of all the advice that stood in it."""
-    site, release_m3s = review.site, _series(review, name, "done", "release_m3s")
+    """Compare each hour that began with advice to all the advice that stood in it, within the site's tolerance."""
+    began = [
+        (it := hour.reservoirs[name].advised) is not None and it.time.timestamp() <= hour.time.timestamp()
+        for hour in review.hours
+    ]
+    site, release_m3s = review.site, np.where(began, _series(review, name, "done", "release_m3s"), np.nan)
     nearest_m3s = np.clip(release_m3s, *(_hourly(review, name, f"advised_{end}_m3s") for end in ("low", "high")))
     if not (compared := int((~np.isnan(nearest_m3s)).sum())):
         return
@@ -130,10 +134,10 @@ def _hours_table(hours: Sequence[Hour], name: str) -> ReportTable:
             getattr(advised, key, None) for key in ("inflow_m3s", "inflow_low_m3s", "inflow_high_m3s", "release_m3s")
         )
         warned = len(advised.warnings) if advised else None
-        flows = (done.release_m3s, done.bypass_m3s, done.outflow_m3s)
+        flows = (hour.reservoirs[name].advised_high_m3s, done.release_m3s, done.bypass_m3s, done.outflow_m3s)
         return [_clock(hour.time), done.level_m, *known, *flows, warned, len(hour.alarms), ", ".join(hour.people)]
 
-    flows = ("Inflow as known", "from", "to", "Advised", "Released", "By outlets", "Outflow")
+    flows = ("Inflow as known", "from", "to", "Advised", "at most", "Released", "By outlets", "Outflow")
     columns = [Column("Hour from"), Column("Level (m)", 2), *(Column(each, 1) for each in flows)]
     columns += [Column("Warnings", 0), Column("Alarms", 0), Column("People")]
     return ReportTable(f"{name} by hour (m3/s)", columns, list(map(row, hours)))

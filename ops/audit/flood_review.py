@@ -63,7 +63,7 @@ class ReservoirHour:
     advised: Advised | None
     done: Done
     advised_low_m3s: float
-    """With `advised_high_m3s`, the releases that kept to the advice. NaN if the hour began with none."""
+    """With `advised_high_m3s`, the releases that kept to the advice."""
     advised_high_m3s: float
     peak_inflow_m3s: float
     """The greatest that a recommendation was made from."""

@@ -40,7 +40,7 @@ class HourAdvice:
 
     advised: Advised | None = None
     low_m3s: float = math.nan
-    """With `high_m3s`, the releases that kept to the advice. NaN if the hour began with none."""
+    """With `high_m3s`, the releases that kept to the advice."""
     high_m3s: float = math.nan
     peak_inflow_m3s: float = math.nan
 
@@ -62,7 +62,7 @@ class Instructions:
         if not stood:
             return HourAdvice()
         (first, entry), releases_m3s = stood[0], [flow for each in stood for flow in self._releases_m3s(*each)]
-        low_m3s, high_m3s = (min(releases_m3s), max(releases_m3s)) if first == start else (math.nan, math.nan)
+        low_m3s, high_m3s = min(releases_m3s), max(releases_m3s)
         peak_m3s = max(each.result["inflow_m3s"] for _, each in stood)
         return HourAdvice(self._advised(entry, self._plan_at(first)[0]), low_m3s, high_m3s, peak_m3s)
 

@@ -42,7 +42,9 @@ def test_a_forecast_flood_takes_over_the_instruction_and_is_journalled(make_dam)
     ]
 
     review = dam.get("/api/v1/audit/flood-review", **{"from": START.isoformat(), "to": dam.clock().isoformat()})
-    assert review["hours"][0]["reservoirs"]["lake"]["advised"]["release_m3s"] > 370
+    hour = review["hours"][0]["reservoirs"]["lake"]
+    assert hour["advised"]["release_m3s"] == approx(200)  # the recommendation came first
+    assert hour["advised_high_m3s"] > 370
     assert [event["kind"] for event in review["events"]].count("flood_plan") == 1
 
     (listed,) = dam.get(f"{PLAN}s")["plans"]
