@@ -212,12 +212,16 @@ def _daily_energy_mwh(pool: _Pool, inflow_m3s: Floats) -> Floats:
     return np.asarray(records.energy_mwh * share)
 
 
-def _turbines(pool: _Pool, energy_mwh: Floats, other_m3s: Floats, efficiency_factor: float) -> Turbines:
+def _turbines(
+    pool: _Pool, energy_mwh: Floats, other_m3s: Floats, river_m3s: Floats, efficiency_factor: float
+) -> Turbines:
     records, level_m, (whole, _) = pool.records, pool.level_m, pack(pool.reservoir, PLAIN_YEAR)
     flow_m3s = records.or_unknown(records.turbine_m3s) / np.where(records.metered, 1.0, efficiency_factor)
     lacking = np.isnan(flow_m3s)
     rated_mwh = np.where(lacking, records.energy_mwh, records.or_unknown(records.rated_mwh))
-    flow_m3s[lacking] = best_turbine_m3s(whole, level_m[lacking], energy_mwh[lacking], other_m3s[lacking])
+    flow_m3s[lacking] = best_turbine_m3s(
+        whole, *(each[lacking] for each in (level_m, energy_mwh, other_m3s, river_m3s))
+    )
     means_only = np.isnan(rated_mwh)
     rated_mwh[means_only] = best_energy_mwh(whole, level_m[means_only], flow_m3s[means_only], other_m3s[means_only])
     return Turbines(flow_m3s, rated_mwh)
@@ -245,9 +249,13 @@ def observed_balance(
     pool, other_m3s = _Pool(reservoir, days, records, either(inflow_m3s, usual_m3s)), np.zeros(days.size)
     if turbines or reservoir.plant is None:
         return _balance(pool, turbines or Turbines(other_m3s, other_m3s), inflow_m3s, assumed)
-    energy_mwh = _daily_energy_mwh(pool, inflow_m3s)
+    energy_mwh, river_m3s = _daily_energy_mwh(pool, inflow_m3s), np.full(days.size, np.nan)
     for _ in range(_TAILWATER_ROUNDS if len(reservoir.plant.tailwater_m.x) > 1 else 1):
-        seen = _balance(pool, _turbines(pool, energy_mwh, other_m3s, assumed.efficiency_factor), inflow_m3s, assumed)
+        turbines = _turbines(pool, energy_mwh, other_m3s, river_m3s, assumed.efficiency_factor)
+        seen = _balance(pool, turbines, inflow_m3s, assumed)
+        # Where the spill is what the turbines leave, the whole river sets the tailwater. Its parts would not settle.
+        river_m3s = np.where(seen.inferred_spill_mcm > 0, inflow_m3s - pool.kept / MCM_PER_M3S_DAY, river_m3s)
+        river_m3s = np.where(seen.by_difference, records.daily_outflow_m3s, river_m3s)
         other_m3s, before = np.nan_to_num(seen.spill_mcm) / MCM_PER_M3S_DAY, other_m3s
         if np.allclose(other_m3s, before, rtol=1e-4):
             break

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from optimiser.audit.records import Mask
 from optimiser.series import Floats
 
@@ -61,7 +63,7 @@ class Evidence:
         """
 
         def total(each: Shift) -> float:
-            return float(each.mwh[days].sum())
+            return float(np.nansum(each.mwh[days]))  # another reading may have no balance on some of the days
 
         best = float(self.cost_mwh[days].sum())
         down = min([0.0, *map(total, self.readings)])

@@ -55,11 +55,17 @@ def best_energy_mwh(reservoir: ReservoirArrays, level_m: Floats, turbine_m3s: Fl
     return energy
 
 
-def best_turbine_m3s(reservoir: ReservoirArrays, level_m: Floats, energy_mwh: Floats, other_m3s: Floats) -> Floats:
-    """The inverse of `best_energy_mwh`. It is NaN where the plant could make nothing at that level."""
+def best_turbine_m3s(
+    reservoir: ReservoirArrays, level_m: Floats, energy_mwh: Floats, other_m3s: Floats, river_m3s: ArrayLike = np.nan
+) -> Floats:
+    """The inverse of `best_energy_mwh`. It is NaN where the plant could make nothing at that level.
+
+    Where `river_m3s` is known, it is the whole flow below the dam, and sets the tailwater in place of `other_m3s`.
+    """
 
     def output_mwh(_: None, flow_m3s: Floats) -> Floats:
-        return best_energy_mwh(reservoir, level_m, flow_m3s, other_m3s)
+        rest_m3s = np.maximum(np.asarray(river_m3s) - flow_m3s, 0.0)
+        return best_energy_mwh(reservoir, level_m, flow_m3s, np.where(np.isnan(rest_m3s), other_m3s, rest_m3s))
 
     capacity = np.array([turbine_capacity_m3s(reservoir, 0, level) for level in np.nan_to_num(level_m).tolist()])
     full_mwh = output_mwh(None, capacity)

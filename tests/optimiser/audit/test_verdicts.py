@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from optimiser import DailySeries, MaxRelease, MinRelease, Ramp, Reach, Seasonal, System
+from optimiser import DailySeries, MaxRelease, MinRelease, Ramp, Reach, Seasonal, System, Table
 from optimiser.audit import AuditCriteria, audit_river
 from optimiser.simulation.policy import GuideCurve
 from tests.optimiser.audit.seasons import FIRST, Season, trial
@@ -227,3 +227,14 @@ def test_an_outflow_of_zero_while_the_units_run_breaks_no_minimum():
     river = with_rules(season, MinRelease("Licence", Seasonal.constant(10)))
     found = season.audit(river, season.records(outflow_m3s=np.repeat([25.0, 0.0, 25.0], [10, 5, 16])))
     assert (found.conduct.rules[0].kept_days, "on 5 days" in found.warnings[0]) == (31, True)
+
+
+@pytest.mark.parametrize("gauged", [True, False])
+def test_the_turbines_flow_is_found_under_a_tailwater_that_takes_most_of_the_head(gauged):
+    # The level is 108 m and the tailwater 99 m + Q / 20. A flood of 150 m3/s leaves 1.5 m of head.
+    season = Season(FLOOD)
+    pool, turbine_m3s = season.river().reservoirs["pool"], np.minimum(FLOOD, 40)
+    river = System((replace(pool, plant=replace(pool.plant, tailwater_m=Table((0, 200), (99, 109)))),))
+    energy_mwh = 24 * 9.81e-3 * 0.9 * turbine_m3s * (9 - FLOOD / 20)
+    whole = season.audit(river, season.records(energy_mwh=energy_mwh, outflow_m3s=FLOOD if gauged else None)).whole
+    assert (whole.turbine_mcm, whole.unaccounted_mcm) == approx((0.0864 * turbine_m3s.sum(), 0), abs=0.05)
