@@ -37,6 +37,16 @@ class ForecastInUse:
     """Why a forecast that is expected is not there."""
 
 
+@dataclass(frozen=True)
+class DailyForecast:
+    """Daily means from the reservoir's own catchment."""
+
+    start: date
+    inflow_m3s: list[float]
+    user: str
+    time: datetime
+
+
 class Forecasts:
     """Safe to call from any thread. A reservoir's daily forecast for the outlook counts too, as issued when entered."""
 
@@ -75,16 +85,19 @@ class Forecasts:
         """Return the last forecast that has its own issue time."""
         return self._latest[node]
 
-    def _entered(self, node: str) -> ForecastEntry | None:
-        """The daily forecast that was last entered for the outlook, until its last day has passed."""
+    def daily(self, node: str) -> DailyForecast | None:
+        """Return the daily forecast that was last entered for the outlook, until its last day has passed."""
         for action in self._actions.latest(1, kinds=["forecast"], subject=node):
             start, flows = date.fromisoformat(action.details["start"]), action.details["inflow_m3s"]
             if flows and start + timedelta(days=len(flows)) > self._clock.today():
-                edges_s = midnights_s(days_from(start, len(flows)), self._site.timezone)
-                return ForecastEntry(
-                    0, action.time, action.user, Forecast(action.time.timestamp(), edges_s, np.array(flows))
-                )
+                return DailyForecast(start, flows, action.user, action.time)
         return None
+
+    def _entered(self, node: str) -> ForecastEntry | None:
+        if (it := self.daily(node)) is None:
+            return None
+        edges_s = midnights_s(days_from(it.start, len(it.inflow_m3s)), self._site.timezone)
+        return ForecastEntry(0, it.time, it.user, Forecast(it.time.timestamp(), edges_s, np.array(it.inflow_m3s)))
 
     def in_use(self, node: str) -> ForecastInUse:
         found = [each for each in (self._latest[node], self._entered(node)) if each]

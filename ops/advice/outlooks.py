@@ -8,7 +8,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from headrace_messages import Message
-from ops.advice.forecasts import TOPIC, Forecasts
+from ops.advice.forecasts import TOPIC, DailyForecast, Forecasts
 from ops.advice.gathering import InputGatherer, RiverState
 from ops.advice.recommendations import LiveRecommendation, Recommendations, moved_m
 from ops.clock import SiteClock
@@ -37,16 +37,6 @@ class LiveOutlook:
     guide_curve_version: int
     unavailable_units: frozenset[str]
     outlook: Outlook
-
-
-@dataclass(frozen=True)
-class Forecast:
-    """Daily means from the reservoir's own catchment."""
-
-    start: date
-    inflow_m3s: list[float]
-    user: str
-    time: datetime
 
 
 class Outlooks:
@@ -93,13 +83,8 @@ class Outlooks:
                 raise Unavailable(Message("refusals.no_what_if", name=name, why=now.withheld[name]))
             return self._simulate(now, days, {name: asked}), self._simulate(now, days, {})
 
-    def forecast(self, name: str) -> Forecast | None:
-        """The user's own, until its last day has passed."""
-        for action in self._actions.latest(1, kinds=["forecast"], subject=self._site.reservoir(name).name):
-            start, flows = date.fromisoformat(action.details["start"]), action.details["inflow_m3s"]
-            if flows and start + timedelta(days=len(flows)) > self._clock.today():
-                return Forecast(start, flows, action.user, action.time)
-        return None
+    def forecast(self, name: str) -> DailyForecast | None:
+        return self._forecasts.daily(self._site.reservoir(name).name)
 
     def set_forecast(self, name: str, start: date, inflow_m3s: Sequence[float], user: str, note: str) -> Action:
         """With no flows, the forecast is withdrawn."""

@@ -46,6 +46,10 @@ class History:
             means[math.floor(from_s / STEP_S) : math.ceil(until_s / STEP_S)] = np.nan
         return means
 
+    def masks(self, signals: Collection[str]) -> list[tuple[float, float]]:
+        """Return the periods that `means` leaves out of these signals."""
+        return [each.span_s for signal in signals for each in self._trust.history(signal, MASKED)]
+
     def daily_means(self, signal: str, first: date, last: date) -> Floats:
         means = np.full((last - first + timedelta(days=1)).days, np.nan)
         for summary in self._store.daily(signal, first, last):

@@ -51,6 +51,7 @@ class DailyRecord:
         self._release, self._inflow, self._outflow = ({name: dict[date, float]() for name in names} for _ in range(3))
         self._unread_from = self._clock.today() - _OLDEST
         self._changed: list[date] = []
+        self._recent: dict[str, tuple[date, RecentFlows]] = {}
 
     def system(self) -> System:
         """The site's system, with the finished days added to its inflow records."""
@@ -83,8 +84,10 @@ class DailyRecord:
     def recent_flows(self, name: str) -> RecentFlows:
         with self._lock:
             yesterday = self._catch_up()
-            series = (_recent(days[name], yesterday) for days in (self._inflow, self._outflow))
-            return RecentFlows(self._release[name].get(yesterday), *series)
+            if name not in self._recent or self._recent[name][0] != yesterday:
+                series = (_recent(days[name], yesterday) for days in (self._inflow, self._outflow))
+                self._recent[name] = yesterday, RecentFlows(self._release[name].get(yesterday), *series)
+            return self._recent[name][1]
 
     def note_samples(self, batch: list[Sample]) -> None:
         """Mark past days that got late samples, to be read again. Takes no lock, so ingest never waits."""
@@ -101,6 +104,7 @@ class DailyRecord:
         while self._changed:
             self._unread_from = min(self._unread_from, self._changed.pop())
         if self._unread_from <= yesterday:
+            self._recent.clear()
             for reservoir in self._site.system.reservoirs.values():
                 self._read(reservoir, self._unread_from, yesterday)
         self._unread_from = yesterday + _DAY

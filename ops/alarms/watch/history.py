@@ -21,7 +21,7 @@ from ops.site.load import Site
 from ops.telemetry.flows import Flows
 from ops.telemetry.history import STEP_S, WHOLE, History
 from optimiser.model.reservoir import Reservoir
-from optimiser.series import MCM_PER_M3S_DAY, days_from
+from optimiser.series import MCM_PER_M3S_DAY, Floats, days_from
 from optimiser.time_axis import local_instant
 from optimiser.water_balance import losses_m3s
 
@@ -39,6 +39,8 @@ class OperatingHistory:
         self._advice, self._plans, self._curves = RecommendationLog(journal), PlanLog(journal), CurveLog(journal)
         # A record of net inflow is negative at times.
         self._least_inflow_m3s = min(float(reservoir.inflow.values.min()), 0.0) if reservoir.inflow else 0.0
+        self._read: tuple[object, Floats] = None, np.empty(0)
+        """Today's releases by quarter hour, with what they were read under."""
 
     def levels(self, first: date, last: date) -> dict[date, tuple[datetime, float]]:
         """Each day's last level and its time. One that is distrusted, or held over from the day before, is left out."""
@@ -58,10 +60,10 @@ class OperatingHistory:
         if curve is None:
             return None
         day, earlier = time.astimezone(zone).date(), self._curves.in_force(name, before) if before else None
-        guide_mcm, earlier_mcm = (
-            float(storage_at(each.curve.level_m(day, day_fraction(day, time, zone))))
-            for each in (curve, earlier or curve)
-        )
+        fraction = day_fraction(day, time, zone)
+        guide_mcm = earlier_mcm = float(storage_at(curve.curve.level_m(day, fraction)))
+        if earlier and earlier.version != curve.version:
+            earlier_mcm = float(storage_at(earlier.curve.level_m(day, fraction)))
         storage_mcm = float(storage_at(level_m))
         return Mark(
             storage_mcm, storage_mcm - guide_mcm, earlier_mcm - guide_mcm, self._start(day + _DAY) - time <= _DAY_END
@@ -76,11 +78,21 @@ class OperatingHistory:
     def so_far(self, day: date, now: datetime) -> Operated | None:
         """The day up to `now`."""
         start_s, end_s = (int(each.timestamp()) // STEP_S * STEP_S for each in (self._start(day), now))
-        releases_m3s, _ = self._flows.step_release_m3s(self._reservoir.name, start_s, end_s)
+        releases_m3s = self._releases_m3s(start_s, end_s)
         known = releases_m3s[~np.isnan(releases_m3s)]
         if known.size < WHOLE * releases_m3s.size:
             return None
         return self._operated(day, now, float(known.mean())) if known.size else None
+
+    def _releases_m3s(self, start_s: int, end_s: int) -> Floats:
+        """Read the quarter hours again only from the first gap, which may have been filled, or from the last one."""
+        name = self._reservoir.name
+        basis = start_s, self._history.masks(self._flows.balance_signals(name))
+        kept_m3s = self._read[1][: (end_s - start_s) // STEP_S][:-1] if self._read[0] == basis else np.empty(0)
+        kept_m3s = kept_m3s[: np.append(np.isnan(kept_m3s), True).argmax()]
+        new_m3s, _ = self._flows.step_release_m3s(name, start_s + kept_m3s.size * STEP_S, end_s)
+        self._read = basis, np.concatenate([kept_m3s, new_m3s])
+        return self._read[1]
 
     def _operated(self, day: date, end: datetime, release_m3s: float) -> Operated | None:
         reservoir, start = self._reservoir, self._start(day)

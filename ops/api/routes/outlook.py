@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter
 from pydantic import Field
 
-from ops.advice.outlooks import DAYS, Forecast
+from ops.advice.forecasts import DailyForecast
+from ops.advice.outlooks import DAYS
 from ops.api.dependencies import Operator, RunningService, Viewer
 from ops.api.fields import Body, Note
 from ops.plain import plain, with_french
@@ -40,7 +41,7 @@ class Question(Body):
 
 @dataclass(frozen=True)
 class ForecastInForce:
-    forecast: Forecast | None
+    forecast: DailyForecast | None
 
 
 def _document(made: Outlook) -> dict[str, Any]:

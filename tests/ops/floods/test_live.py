@@ -9,6 +9,7 @@ from connectors.samples import Flag, Sample
 from ops.advice.forecast_files import written_issue_time
 from ops.clock import to_ns
 from ops.floods.gathering import journalled_problem
+from ops.replay import Replay
 from optimiser.floods.planner import plan_flood
 from tests.ops.floods.rig import CALM, STORM
 from tests.ops.service.tank import START
@@ -227,3 +228,13 @@ travel_hours = 3"""
     dam.settle()
 
     assert dam.get(PLAN)["reservoirs"]["lake"]["hours"][0]["inflow_m3s"] == approx(CALM["lake.inflow"])
+
+
+def test_a_replay_says_when_a_flood_has_no_plan(make_dam, monkeypatch):
+    site, flood = make_dam().site, CALM | {"lake.inflow": 900.0, "lake.level": 105.0}
+    monkeypatch.setattr("ops.floods.live.plan_flood", lambda *_: 1 / 0)
+    with Replay(site, flood, START) as replay:
+        replay.feed(START, flood)
+        (row,) = replay.rows()
+
+    assert "there is no flood plan" in row.warnings[0]
