@@ -22,7 +22,7 @@ from optimiser.simulation.objective import PLAIN_YEAR
 from tests.optimiser.audit.middle_fork import middle_fork
 from tests.optimiser.audit.seasons import calibration_trial, trial
 
-SEASONS, YEARS = range(40_000, 41_000), range(10_000, 10_200)
+SEASONS, YEARS = range(50_000, 51_000), range(10_000, 10_200)
 """Seeds that were not looked at while the method was written."""
 
 

@@ -61,11 +61,23 @@ def _at_the_ceiling(seen: Balance, records: Records) -> Mask:
     return share >= np.where(records.by_day, max(0.95 * ceiling, _AT_CAPACITY), _AT_CAPACITY)
 
 
+def _not_taken_m3s(seen: Balance, fair: ReservoirRun, limited: Mask) -> Floats:
+    return np.nan_to_num(np.maximum(fair.turbine_m3s - seen.turbine_mcm / MCM_PER_M3S_DAY, 0.0)) * limited
+
+
 def _forced_by_m3s(seen: Balance, fair: ReservoirRun, limited: Mask) -> Floats:
     """The water gone by, then or later, that is excused if the turbines could take no more on the `limited` days."""
-    more_m3s = np.nan_to_num(np.maximum(fair.turbine_m3s - seen.turbine_mcm / MCM_PER_M3S_DAY, 0.0)) * limited
-    passed_m3s = np.nan_to_num(seen.spill_mcm) / MCM_PER_M3S_DAY
+    more_m3s, passed_m3s = _not_taken_m3s(seen, fair, limited), np.nan_to_num(seen.spill_mcm) / MCM_PER_M3S_DAY
     return np.asarray(np.diff(np.minimum(np.cumsum(more_m3s), np.cumsum(passed_m3s)), prepend=0.0))
+
+
+def _forced_head_mwh(seen: Balance, fair: ReservoirRun, limited: Mask) -> Floats:
+    """The gain in head that is no merit if the turbines could take no more on the `limited` days."""
+    geometry, more_mcm = fair.reservoir.geometry, _not_taken_m3s(seen, fair, limited) * MCM_PER_M3S_DAY
+    above_mcm, held_mcm = seen.storage_mcm[1:] - fair.storage_mcm, np.zeros(limited.size)
+    for start, end in runs(~(above_mcm <= 0)):
+        held_mcm[start:end] = np.minimum(np.cumsum(more_mcm[start:end]), above_mcm[start:end])
+    return np.asarray((geometry.level_at(fair.storage_mcm + held_mcm) - fair.level_m) * _mwh_per_m(seen, fair))
 
 
 def measurement_errors(
@@ -128,6 +140,7 @@ def measurement_errors(
     wasted_mwh = mwh * seen.lost_m3s + seen.turbines.rated_mwh - np.nan_to_num(records.energy_mwh)
     higher = [
         Shift("efficiency", mwh * np.maximum(flow_m3s - seen.capacity_m3s, 0.0)),
+        Shift("efficiency", np.nan_to_num(_forced_head_mwh(seen, fair, _at_the_ceiling(seen, records)))),
         Shift("outflow", mwh * masked_m3s),
         Shift("meters", mwh * ignored_m3s),
         Shift("efficiency", np.clip(wasted_mwh, 0.0, unloaded * fair.energy_mwh)),

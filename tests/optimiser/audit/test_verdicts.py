@@ -123,7 +123,7 @@ def test_each_reservoirs_missing_water_is_valued_once_at_the_plants_that_it_woul
 @pytest.mark.slow
 def test_random_seasons_with_hidden_records():
     """benchmarks/audit.py runs many more."""
-    trials = [trial(seed) for seed in (*range(18), 25, 97, 213, 10_113, 10_273, 10_980, 20_868)]
+    trials = [trial(seed) for seed in (*range(18), 25, 97, 213, 10_113, 10_273, 10_980, 20_868, 40_474, 40_997)]
     assert np.mean([each.avoidable_low_mwh <= truth <= each.avoidable_high_mwh for _, each, truth in trials]) >= 0.9
     assert {"loss", "even", "unsettled"} <= {each.verdict for _, each, _ in trials}
     for season, each, truth in trials:
@@ -238,3 +238,10 @@ def test_the_turbines_flow_is_found_under_a_tailwater_that_takes_most_of_the_hea
     energy_mwh = 24 * 9.81e-3 * 0.9 * turbine_m3s * (9 - FLOOD / 20)
     whole = season.audit(river, season.records(energy_mwh=energy_mwh, outflow_m3s=FLOOD if gauged else None)).whole
     assert (whole.turbine_mcm, whole.unaccounted_mcm) == approx((0.0864 * turbine_m3s.sum(), 0), abs=0.05)
+
+
+def test_head_that_worn_units_at_full_flow_could_not_avoid_is_no_gain():
+    """The inflow gauge reads as low as the units are worn, so the balance closes and the turbines seem to have room."""
+    season = Season(np.repeat([42.0, 20.0], [50, 20]), area_km2=8, gates=False, factor=0.93)
+    whole = season.audit(season.river(0.93 * season.inflow_m3s), season.records(outages_complete=True)).whole
+    assert whole.avoidable_low_mwh <= 0 <= whole.avoidable_high_mwh
