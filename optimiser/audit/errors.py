@@ -62,7 +62,7 @@ def _at_the_ceiling(seen: Balance, records: Records) -> Mask:
 
 
 def _not_taken_m3s(seen: Balance, fair: ReservoirRun, limited: Mask) -> Floats:
-    return np.nan_to_num(np.maximum(fair.turbine_m3s - seen.turbine_mcm / MCM_PER_M3S_DAY, 0.0)) * limited
+    return np.where(limited, np.fmax(fair.turbine_m3s - seen.turbine_mcm / MCM_PER_M3S_DAY, 0.0), 0.0)
 
 
 def _forced_by_m3s(seen: Balance, fair: ReservoirRun, limited: Mask) -> Floats:
