@@ -11,6 +11,7 @@ from optimiser.model.reservoir import Reservoir
 from optimiser.model.rules import MinRelease, Withdrawal
 from optimiser.model.system import Junction, Node, System
 from optimiser.power.loading import plant_capacity_m3s, plant_head_m, unit_heads_m, unit_power_mw
+from optimiser.power.tailwater import tailwater_warnings
 from optimiser.series import MCM_PER_M3S_DAY
 
 _YEAR = np.arange("2001-01-01", "2002-01-01", dtype="datetime64[D]")
@@ -110,6 +111,14 @@ def _flood_warnings(reservoir: Reservoir) -> Iterator[Message]:
         )
 
 
+def _submerged_warnings(reservoir: Reservoir, mean_m3s: float) -> Iterator[Message]:
+    """Pass the record's largest flow through the outlets, with the reservoir at its highest level."""
+    if outlets := reservoir.all_outlets:
+        peak_m3s = max(mean_m3s, float(reservoir.inflow.values.max()) if reservoir.inflow else 0.0)
+        flows_m3s = {outlet.name: peak_m3s / len(outlets) for outlet in outlets}
+        yield from tailwater_warnings(reservoir, reservoir.highest_level_m, 0.0, flows_m3s, 0.0)
+
+
 def _about(kind: str, name: str, found: list[Message]) -> list[Message]:
     return [Message(f"site.about_{kind}", name=name, text=each, gross=is_gross(each)) for each in found]
 
@@ -123,7 +132,7 @@ def plausibility_warnings(system: System) -> Iterator[Message]:
             yield Message("site.short_inflow", name=node.name, start=node.inflow.start, end=node.inflow.end)
         if isinstance(node, Reservoir):
             found = [*_geometry_warnings(node), *_outlet_warnings(node, mean), *_flood_warnings(node)]
-            yield from _about("reservoir", node.name, found)
+            yield from _about("reservoir", node.name, [*found, *_submerged_warnings(node, mean)])
         if not isinstance(node, Junction) and node.plant:
             level_m = node.max_level_m if isinstance(node, Reservoir) else node.headwater_m
             found = [*_inflow_warnings(node, node.plant, mean), *_power_warnings(node.plant, level_m)]

@@ -191,6 +191,14 @@ def test_a_tailwater_over_the_gates_sill_is_named(site, inflow_m3s, expected):
         assert {code for code in codes(warnings) if code.startswith("tailwater")} == expected
 
 
+def test_the_site_warns_if_its_largest_flood_submerges_a_gate(site):
+    # 120 m3/s lift the tailwater to 103 m, which is 36% of the way from the sill to the flood level.
+    assert [codes(site(inflow=[flow], pool=SLUICE, tailwater=RIVER).warnings) for flow in (100, 120)] == [
+        set(),
+        {"tailwater.submerged"},
+    ]
+
+
 def test_a_gate_over_the_tailwater_flows_freely(site):
     assert "tailwater.submerged" not in codes(advise(site(pool=SLUICE), 105, 120).warnings)
 
