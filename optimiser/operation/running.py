@@ -47,6 +47,10 @@ class UnitAdvice:
     power_mw: float
 
 
+def _mean_flow_m3s(units: tuple[UnitAdvice, ...], hours: float) -> float:
+    return sum(unit.flow_m3s for unit in units) * hours / 24
+
+
 @dataclass(frozen=True, eq=False)
 class Running:
     """`day` is the daily run, corrected where this run of the units gives something else."""
@@ -192,7 +196,8 @@ class Day:
         """Choose the units, their hours and the outlets' flow.
 
         The outlets take over water from the turbines where that is the only way to keep a minimum at every moment, or
-        where no unit can run within the limits.
+        where no unit can run within the limits. They also take what the run leaves over, if they are open anyway or the
+        rules need that water to go.
         """
         done, plant = self.done, self.done.reservoir.plant
         turbine_m3s, bypass_m3s = float(done.turbine_m3s[0]), float(done.bypass_m3s[0])
@@ -201,14 +206,23 @@ class Day:
         least_m3s, release_m3s = self._range_m3s(done.start_mcm)[0], turbine_m3s + bypass_m3s
         hourly = any(isinstance(rule, Ramp) and rule.per == "hour" for rule in done.reservoir.rules)
         flooded = any(isinstance(rule, DownstreamLimit) and rule.name in self._unmet for rule in done.reservoir.rules)
-        units, hours = self._best_run(plant, turbine_m3s, bypass_m3s, least_m3s > bypass_m3s or hourly or flooded)
+        steady = least_m3s > bypass_m3s or hourly or flooded
+        units, hours = self._best_run(plant, turbine_m3s, bypass_m3s, steady)
         lowest_m = float(done.reservoir.geometry.level_at(min(done.start_mcm, done.storage_mcm[0])))
         outlets_m3s = sum(done.evaluator.outlet_capacities_m3s(0, lowest_m, float(done.inflow_m3s[0])).values())
         if hours < 24 - 1e-6 and bypass_m3s < least_m3s <= min(outlets_m3s, release_m3s + _NONE_M3S):
             bypass_m3s = min(least_m3s, release_m3s)
             units, hours = self._best_run(plant, release_m3s - bypass_m3s, bypass_m3s, hourly)
         if not units:
-            bypass_m3s = max(bypass_m3s, min(release_m3s, outlets_m3s))
+            return units, hours, max(bypass_m3s, min(release_m3s, outlets_m3s))
+        for_energy = any(limit.kind == layout.DEMAND for limit in done.limits(0))
+        needed_m3s = release_m3s if done.bypass_m3s[0] > 0 else least_m3s if for_energy else float(done.least_m3s[0])
+        passed_m3s = _mean_flow_m3s(units, hours)
+        wider_m3s = min(min(needed_m3s, release_m3s) - passed_m3s, outlets_m3s)
+        if wider_m3s > bypass_m3s + _SAME_WATER * release_m3s:
+            other = self._best_run(plant, release_m3s - wider_m3s, wider_m3s, steady)
+            if _mean_flow_m3s(*other) + wider_m3s > passed_m3s + bypass_m3s + _SAME_WATER * release_m3s:
+                return *other, wider_m3s
         return units, hours, bypass_m3s
 
     def _path(self, release_m3s: Floats) -> tuple[Floats, Floats]:

@@ -2,7 +2,7 @@
 
 from optimiser.model.reservoir import Reservoir
 from optimiser.operation.initial_conditions import ReservoirState
-from optimiser.series import DAY_S
+from optimiser.series import DAY_S, MCM_PER_M3S_DAY
 from optimiser.simulation.results import ReservoirRun
 
 _HELD_SHARE = 0.05  # of the turbines' flow: a larger change is always passed on
@@ -18,6 +18,7 @@ def steady_target_m3s(run: ReservoirRun, state: ReservoirState) -> float | None:
     """Return the target release to use in place of the policy's in `run`, or None to keep that.
 
     Gates get nothing while the water for them is within the estimate's error, and all of it from twice the error.
+    What is held back so takes half the room under the maximum flood level at most, in a day.
     """
     reservoir, wished_m3s, turbine_m3s = run.reservoir, float(run.wished_m3s[0]), float(run.turbine_m3s[0])
     below_m3s, above_m3s = state.inflow_margins_m3s or (0.0, 0.0)
@@ -26,6 +27,9 @@ def steady_target_m3s(run: ReservoirRun, state: ReservoirState) -> float | None:
     if run.bypass_m3s[0] > 0 and 0 < turbine_m3s < wished_m3s:
         over_m3s, error_m3s = wished_m3s - turbine_m3s, below_m3s + 2 * level_m3s
         target_m3s = turbine_m3s + min(max(2 * (over_m3s - error_m3s), 0.0), over_m3s)
+        if reservoir.has_flood_limit:
+            room_mcm = float(reservoir.geometry.storage_at(reservoir.highest_level_m) - run.storage_mcm[0])
+            target_m3s = max(target_m3s, float(run.release_m3s[0]) - max(room_mcm, 0.0) / 2 / MCM_PER_M3S_DAY)
     if (standing_m3s := state.standing_release_m3s) is not None:
         band_m3s = min(min(below_m3s, above_m3s) + level_m3s / 3, _HELD_SHARE * _scale_m3s(reservoir))
         # A release that a rule sets, or that just keeps the gates shut, is exact.

@@ -235,3 +235,20 @@ travel_hours = 31"""
 
     assert "The water of lake takes 31 h to arrive" in at_pond().warnings[0]
     assert (at_pond(2).inflow_m3s, at_pond(2).warnings) == (approx(2), ())
+
+
+def test_the_gates_pass_the_part_of_a_minimum_that_no_run_of_the_units_can(site):
+    # The pond is too small to run Big for a part of the day, so 8 of the 12 m3/s can go through Small.
+    pool = 'bypass_m3s = 5\nrules = [{ name = "fish", type = "min_release", flow_m3s = 12 }]'
+    units = """Small = { max_flow_m3s = 8, efficiency = 0.9 }
+Big = { max_flow_m3s = 45, min_flow_m3s = 22, efficiency = 0.9 }"""
+    advice = advise(site(0.001, pool=pool, units=units), 105, 12)
+    assert (advice.turbine_m3s, advice.bypass_m3s, advice.unmet_rules) == (approx(8, 0.01), approx(4, 0.01), ())
+
+
+def test_doubt_about_the_inflow_does_not_fill_a_small_gated_reservoir(site):
+    # 7 m on 0.864 km2 hold 70 m3/s for a day, so 35 m3/s may be held back.
+    loaded = site(0.864, pool="bypass_m3s = 500\nmax_flood_level_m = 112")
+    states = {"lake": ReservoirState(level_m=105, inflow_m3s=200, inflow_margins_m3s=(150, 150))}
+    advice = recommend(loaded.system, date(2021, 3, 1), states, loaded.guide_curves)["lake"]
+    assert (advice.release_m3s, advice.end_level_m) == approx((165, 108.5))
