@@ -70,11 +70,11 @@ class Forecasts:
             raise UserError(Message("floods.forecast_future"))
         forecast = forecast and replace(forecast, issued_s=min(forecast.issued_s, now.timestamp()))
         with self._lock:
-            entry, before = self._log.add(node, now, user, forecast), self._latest[node]
+            entry = self._log.add(node, now, user, forecast)
             self._learnt.pop(node, None)
-            if before and entry.issued < before.issued:
+            latest = self._latest[node] = self._log.latest(node)
+            if latest is None or latest.id != entry.id:
                 return
-            self._latest[node] = entry
             self.file_notes.pop(node, None)
         details = {"id": entry.id, "issued": entry.issued, "members": len(forecast.flow_m3s) if forecast else 0}
         self._actions.record(now, user, "inflow_forecast", node, note, details)
@@ -101,7 +101,7 @@ class Forecasts:
 
     def in_use(self, node: str) -> ForecastInUse:
         found = [each for each in (self._latest[node], self._entered(node)) if each]
-        entry, now = max(found, key=lambda each: each.issued, default=None), self._clock()
+        entry, now = max(found, key=lambda each: each.follows or each.issued, default=None), self._clock()
         if entry is None or entry.forecast is None:
             return ForecastInUse()
         age_s = (now - entry.issued).total_seconds()

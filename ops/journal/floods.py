@@ -4,7 +4,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Any
 
@@ -30,6 +30,8 @@ class ForecastEntry:
     user: str
     forecast: Forecast | None
     """None for a withdrawal."""
+    follows: datetime | None = None
+    """The time of the withdrawal that this corrected forecast follows, though it was issued before it."""
 
 
 class ForecastLog:
@@ -46,9 +48,23 @@ class ForecastLog:
         return ForecastEntry(number, issued, user, forecast)
 
     def latest(self, node: str) -> ForecastEntry | None:
-        """The last that was issued, whenever it was received."""
-        row = self._journal.row("SELECT * FROM forecasts WHERE node = ? ORDER BY issued DESC, id DESC LIMIT 1", (node,))
-        return _forecast_entry(row) if row else None
+        """Return the last that was issued, whenever it was received.
+
+        After a withdrawal, a correction counts too: other flows, issued no earlier than the withdrawn ones.
+        """
+        if (last := self._last(node)) is None or last["flows"]:
+            return _forecast_entry(last) if last else None
+        withdrawn = self._last(node, "flows IS NOT NULL AND id < ?", last["id"])
+        corrected = withdrawn and self._last(
+            node, "id > ? AND issued >= ? AND flows != ?", last["id"], withdrawn["issued"], withdrawn["flows"]
+        )
+        if corrected:
+            return replace(_forecast_entry(corrected), follows=instant(last["issued"]))
+        return _forecast_entry(last)
+
+    def _last(self, node: str, condition: str = "TRUE", *values: object) -> sqlite3.Row | None:
+        query = f"SELECT * FROM forecasts WHERE node = ? AND {condition} ORDER BY issued DESC, id DESC LIMIT 1"
+        return self._journal.row(query, (node, *values))
 
     def last_of_each_day(self, node: str, most: int) -> list[Forecast]:
         """Of the latest days that have one, oldest first."""

@@ -109,6 +109,23 @@ def test_an_old_forecast_expires_with_a_warning_and_survives_a_restart_until_the
     assert "issued 36 h ago" in dam.order()["warnings"][0]
 
 
+def test_the_correction_of_a_withdrawn_forecast_is_used_but_a_repeat_or_an_older_one_is_not(make_dam):
+    def send(peak_m3s, hours_ago):
+        issued = (START - timedelta(hours=hours_ago)).isoformat()
+        return dam.post(f"{FORECASTS}/lake", inflow_m3s=[200, peak_m3s], step_h=24, issued=issued)["forecasts"]
+
+    dam = make_dam()
+    send(150, hours_ago=2)
+    dam.client.put("/api/v1/reservoirs/lake/forecast", json={"inflow_m3s": [300]}).raise_for_status()
+    dam.advance(CALM, minutes=1)
+    dam.client.delete(f"{FORECASTS}/lake")
+
+    assert send(150, hours_ago=2) == send(900, hours_ago=8) == {}
+    assert send(1500, hours_ago=2)["lake"]["peak_m3s"] == 1500
+    dam.restart()
+    assert dam.get(FORECASTS)["forecasts"]["lake"]["peak_m3s"] == 1500
+
+
 def test_the_outlooks_daily_forecast_counts_for_a_flood(make_dam):
     dam = make_dam()
     dam.client.put("/api/v1/reservoirs/lake/forecast", json={"inflow_m3s": [200, 1500, 200]}).raise_for_status()
