@@ -27,6 +27,7 @@ def test_a_forecast_is_entered_the_plan_takes_over_and_another_schedule_is_tried
     expect(row(panel(page, "Forecasts"), "lake")).to_contain_text("As issued")
     dam.settle()
     expect(plan).to_contain_text("In force")
+    expect(row(plan, "lake").get_by_role("cell").nth(1)).to_have_text("112.00 m")
     expect(row(plan, "town")).to_contain_text("481 m³/s")
     expect(moves.get_by_role("row").nth(1)).to_contain_text(f"{dam.order()['release_m3s']:.0f} m³/sOpen radial_1")
 

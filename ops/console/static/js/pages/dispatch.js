@@ -91,6 +91,7 @@ function Summary({ plan }) {
         ],
       ]}
     />
+    <${Unserved} plan=${plan} />
     <${Warnings} of=${plan} />
   `;
 }
@@ -229,10 +230,7 @@ export function DispatchPage({ site }) {
     <${Panel} name="plan" title=${t("Dispatch plan")} tools=${tools}>
       ${
         plan
-          ? html`
-              <${Summary} plan=${plan} />
-              <${Unserved} plan=${plan} />
-            `
+          ? html`<${Summary} plan=${plan} />`
           : html`<${Absent} resource=${resource} title=${t("No plan")} />`
       }
     <//>

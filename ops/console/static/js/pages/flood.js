@@ -17,11 +17,11 @@ const MOVES_SHOWN = 6;
 const listed = new Intl.ListFormat(locale);
 
 /** A row for each limit, with the same keys for a level and a flow. */
-function limitsOf({ reservoirs, junctions }) {
+function limitsOf({ reservoirs, junctions }, site) {
   const pools = Object.entries(reservoirs).map(([name, each]) => ({
     ...each,
     name,
-    limit: metres(each.limit_m),
+    limit: pair(metres(each.limit_m), site.reservoirs[name].max_flood_level_m !== each.limit_m && t("spill level")),
     peak: metres(each.peak_level_m),
     worst: metres(each.worst_level_m),
     reached: each.start_level_m >= each.limit_m,
@@ -48,8 +48,8 @@ function outcome({ peak, worst, chance, passed_at }) {
   return pair(median, chance !== null && t("worst member: {figure}", { figure: worst }));
 }
 
-function Limits({ plan, tried }) {
-  const own = tried && limitsOf(tried);
+function Limits({ site, plan, tried }) {
+  const own = tried && limitsOf(tried, site);
   const left = ({ hours_left, hours, reached }) => {
     if (reached) return html`<${Tag} tone="bad">${t("Already reached")}<//>`;
     if (hours_left === null) return t("Not reached within the plan");
@@ -60,7 +60,7 @@ function Limits({ plan, tried }) {
     <${Table}
       label=${t("Limits")}
       stacks
-      rows=${limitsOf(plan).map((row, at) => ({ ...row, own: own?.[at] }))}
+      rows=${limitsOf(plan, site).map((row, at) => ({ ...row, own: own?.[at] }))}
       columns=${[
         [t("Where"), ({ name }) => name],
         [t("Limit"), ({ limit }) => limit, "figure"],
@@ -202,7 +202,7 @@ const ensembleNote = ({ members: count, decided_until }) =>
     time: moment(decided_until, now()),
   });
 
-function Plan({ plan }) {
+function Plan({ site, plan }) {
   const [trial, setTried] = useState(null);
   const tried = trial?.time === plan.time && trial.start === plan.start ? trial : null; // a trial of an earlier plan had other inflows
   const made = t("worked out at {time}", { time: moment(plan.time, now()) });
@@ -215,7 +215,7 @@ function Plan({ plan }) {
         ${" "}${plan.members > 1 && ensembleNote(plan)}
       </p>
       ${plan.unplanned.map((name) => html`<${Notice} tone="bad">${t("There is no plan for {name}. A flood there may go unseen.", { name })}<//>`)}
-      <${Limits} plan=${plan} tried=${tried} />
+      <${Limits} site=${site} plan=${plan} tried=${tried} />
       <${Warnings} of=${plan} />
     <//>
     ${Object.entries(plan.reservoirs).map(([name, pool]) => html`
@@ -243,7 +243,7 @@ export function FloodPage({ site }) {
   return html`
     <${Notice}><strong>${t("The dam's own flood manual comes first. This plan is advice.")}</strong><//>
     ${resource.data
-      ? html`<${Plan} plan=${resource.data} />`
+      ? html`<${Plan} site=${site} plan=${resource.data} />`
       : html`<${Panel} title=${t("Flood plan")}><${Absent} resource=${resource} /><//>`}
     <${Forecasts} site=${site} shown=${resource.data ? said(resource.data, "warnings") : []} />
   `;

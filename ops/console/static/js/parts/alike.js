@@ -35,7 +35,7 @@ export const folded = (texts, own) =>
       ${text}
       ${others.length > 0 && html`
         <details>
-          <summary>${t("Also for {names}", { names: names.join(", ") })}</summary>
+          <summary>${t("Similar warnings for {names}", { names: names.join(", ") })}</summary>
           ${others.map((other) => html`<p>${other}</p>`)}
         </details>
       `}
