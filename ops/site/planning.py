@@ -1,5 +1,6 @@
 """A site's curves and policies, as its file asks for them."""
 
+from headrace_messages import Message
 from ops.errors import UserError
 from ops.site.load import Site
 from optimiser.policies.planning import Criteria, Objective, Plan, plan
@@ -11,6 +12,14 @@ def site_criteria(site: Site) -> Criteria:
     sections, grid = site.file.reservoirs, site.file.grid
     chosen = {name: each.protect_floods for name, each in sections.items() if each.protect_floods is not None}
     return Criteria((grid.revenue_prices() if grid else None) or Prices(), chosen)
+
+
+def objective_warnings(site: Site) -> list[Message]:
+    """Say that a time-of-day tariff does not steer curves and policies, unless the site file has chosen so."""
+    grid = site.file.grid
+    if grid is None or grid.optimise_for or grid.revenue_prices():
+        return []
+    return [Message("curves.tariff_unused")] if len(set(grid.price_per_mwh or ())) > 1 else []
 
 
 def site_plan(site: Site, objective: Objective | None = None, progress: Progress | None = None) -> Plan:

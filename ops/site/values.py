@@ -84,14 +84,14 @@ class FlowByDate(Lookup):
     """A flow that holds from each date to the next, every year."""
 
     dates: tuple[str, ...]
-    """Month and day, as "03-15", from January to December."""
+    """Month and day, as "03-15", in order. The year may start on any date, such as "10-01"."""
     flow_m3s: tuple[Flow, ...]
     """The flow from each date on."""
     between: Between = "held"
     """Whether a flow is held until the next date, or interpolated linearly."""
 
     def built(self) -> Seasonal:
-        return Seasonal(tuple(map(month_and_day, self.dates)), self.flow_m3s, self.between)
+        return Seasonal.from_dates(self.dates, self.flow_m3s, self.between)
 
 
 class FlowByRelease(Lookup):
@@ -204,12 +204,12 @@ class LevelByDate(Lookup):
     """A level that is linear in time between the dates, every year."""
 
     dates: tuple[str, ...]
-    """Month and day, as "03-15", from January to December."""
+    """Month and day, as "03-15", in order. The year may start on any date, such as "10-01"."""
     level_m: tuple[Level, ...]
     """The level at the end of each date."""
 
     def built(self) -> Seasonal:
-        return Seasonal(tuple(map(month_and_day, self.dates)), self.level_m, "linear")
+        return Seasonal.from_dates(self.dates, self.level_m, "linear")
 
 
 class LevelByFlow(Lookup):

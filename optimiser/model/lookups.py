@@ -62,7 +62,18 @@ class Seasonal:
         if len(self.dates) != len(self.values) or not self.dates:
             raise InputError(f"there are {len(self.values)} values for {len(self.dates)} dates")
         if any(after <= before for before, after in pairwise(self.dates)):
-            raise InputError("the dates must run from January to December, each once")
+            raise InputError("the dates must go once round the year in order, each date once")
+
+    @classmethod
+    def from_dates(
+        cls, dates: Sequence[str | tuple[int, int]], values: Sequence[float], between: Literal["held", "linear"]
+    ) -> "Seasonal":
+        """Take dates that go once round the year from any day, such as 1 October. The last may repeat the first."""
+        days, values = [*map(month_and_day, dates)], [*map(float, values)]
+        if len(days) == len(values) > 2 and (days[0], values[0]) == (days[-1], values[-1]):
+            days, values = days[:-1], values[:-1]
+        first = days.index(min(days)) if days else 0
+        return cls((*days[first:], *days[:first]), (*values[first:], *values[:first]), between)
 
     @classmethod
     def constant(cls, value: float) -> "Seasonal":

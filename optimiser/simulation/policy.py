@@ -13,7 +13,7 @@ import numpy as np
 from optimiser.errors import InputError
 from optimiser.kernels.layout import Calendar, ReservoirArrays
 from optimiser.kernels.run import PolicyInputs
-from optimiser.model.lookups import Seasonal, month_and_day
+from optimiser.model.lookups import Seasonal
 from optimiser.model.reservoir import Reservoir
 from optimiser.series import DailySeries, Days, Floats, days_from
 from optimiser.time_axis import TimeAxis
@@ -130,8 +130,8 @@ class GuideCurve:
 
     @classmethod
     def from_dates(cls, dates: Sequence[str | tuple[int, int]], levels_m: Sequence[float]) -> "GuideCurve":
-        """Make a curve from the level at the end of each date: "03-15" or (3, 15), from January to December."""
-        points = Seasonal(tuple(map(month_and_day, dates)), tuple(map(float, levels_m)), "linear")
+        """Make a curve from the level at the end of each date: "03-15" or (3, 15), in order from any date."""
+        points = Seasonal.from_dates(dates, levels_m, "linear")
         if not np.isfinite(points.values).all():
             raise InputError("each level of a guide curve must be a number")
         if points.dates == tuple((month, monthrange(2004, month)[1]) for month in range(1, 13)):

@@ -27,7 +27,7 @@ def curve_from(
         pairs = zip(inside_m, table.values, strict=True)
         curve = GuideCurve.from_dates(table.dates, [a if abs(a - b) <= _ROUNDING_M else b for a, b in pairs])
     elif isinstance(given, LevelByDate):
-        curve = GuideCurve.from_dates(given.built().dates, given.level_m)
+        curve = GuideCurve.from_dates(given.dates, given.level_m)
     else:
         curve = GuideCurve(given)
     for (month, day), level in zip(curve.points.dates, curve.points.values, strict=True):
