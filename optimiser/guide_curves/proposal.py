@@ -18,6 +18,7 @@ from optimiser.guide_curves.floods import (
     states_flood_space,
     worse_in_floods,
 )
+from optimiser.guide_curves.following import reachable_levels_m, straying, straying_warnings
 from optimiser.guide_curves.mean_year import OptimisedCurve, follow_curve, optimise_curve
 from optimiser.guide_curves.reliable import Curves, CurveSearch
 from optimiser.guide_curves.river_trial import RiverTrial
@@ -47,8 +48,9 @@ LONG_CHAIN = 4
 _FINER_GAIN = 5e-4
 """The least share of the energy for which a curve is given twice the dates."""
 _BLENDS = (0.98, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2)
-_UNREACHED_SHARE, _STRAYED_SHARE = 0.1, 0.25
-"""Of the pool's range."""
+_FOLLOWING_LOSS = 5e-4
+"""The share of the energy that may be given up for curves that the reservoirs follow more closely."""
+_STRAYING_FACTORS = (4.0, 20.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,12 +143,45 @@ class RiverProposal:
         if len(names) < len(self.aims):
             first, _ = self._on_mean_years(found)
         best, is_new = self._made_safe(first | found), True
-        for tested in (self._tested({**first, **each}) for each in rivals):
-            if self._is_safe(tested) and tested.score_mwh > best.score_mwh:
+        others = [tested for each in rivals if self._is_safe(tested := self._tested({**first, **each}))]
+        for tested in others:
+            if tested.score_mwh > best.score_mwh:
                 best, is_new = tested, False
+        least_mwh = max(each.score_mwh for each in others) if others else -np.inf
+        best = self._followable(search, best, least_mwh)
         finer = self._finer(search, best) if is_new and not long_chain else best
         progress(what, 1.0)
         return finer
+
+    def _followable(self, search: CurveSearch, best: _Tested, least_mwh: float) -> _Tested:
+        """Pull curves towards the levels that their reservoirs reach, while that is safe and costs next to nothing.
+
+        The score stays at `least_mwh` or above, so that a proposal is never worse than the curves in force.
+        """
+        least_mwh = max(least_mwh, best.score_mwh - _FOLLOWING_LOSS * search.daily.scale_mwh)
+
+        def strayed(tested: _Tested) -> dict[str, float]:
+            return {name: straying(tested.curves[name], tested.run.reservoirs[name]) for name in search.names}
+
+        def moved(start: _Tested, curves: Curves, shares: Sequence[float]) -> _Tested:
+            for share in shares:
+                blends = {name: curve.blended(start.curves[name], share) for name, curve in curves.items()}
+                tested = self._tested({**start.curves, **blends})
+                if tested.score_mwh >= least_mwh and self._is_safe(tested):
+                    return min(tested, start, key=lambda each: sum(strayed(each).values()))
+            return start
+
+        def straying_names() -> list[str]:
+            return [name for name, off in strayed(best).items() if off and not best.curves[name].dated]
+
+        for name in straying_names():
+            for month, level_m in reachable_levels_m(best.curves[name], best.run.reservoirs[name]):
+                levels_m = best.curves[name].levels_m
+                best = moved(best, {name: GuideCurve((*levels_m[:month], level_m, *levels_m[month + 1 :]))}, (1.0, 0.5))
+        for factor in _STRAYING_FACTORS:
+            if names := straying_names():
+                best = moved(best, search.nearer(best.curves, names, factor), (1.0, 0.6, 0.3))
+        return best
 
     def _finer(self, search: CurveSearch, best: _Tested) -> _Tested:
         """Add mid-month levels if those found on half of the years gain on the other half."""
@@ -206,14 +241,7 @@ class RiverProposal:
             yield from worse_in_floods({name: best.floods[name]}, self._before.floods)
             if len(self.aims) > 1 and any(worse_in_floods(self._tested({name: curve}).floods, self._before.floods)):
                 yield Message("curves.not_alone", names=[each for each in self.aims if each != name])
-        off_m, months = np.abs(done.level_m - curve.on(done.days)), month_index(done.days)
-        nearest_m = np.array([off_m[months == month].min() for month in range(12)])
-        usual_m = np.array([np.median(off_m[months == month]) for month in range(12)])
-        range_m = reservoir.max_level_m - reservoir.min_level_m
-        if nearest_m.max() > _UNREACHED_SHARE * range_m:
-            yield Message("curves.unreached", month=int(nearest_m.argmax()) + 1, off_m=nearest_m.max())
-        elif usual_m.max() > _STRAYED_SHARE * range_m:
-            yield Message("curves.usually_off", month=int(usual_m.argmax()) + 1, off_m=usual_m.max())
+        yield from straying_warnings(curve, done)
 
     def validate(self) -> ValidatedGain:
         """Find the curves again with a third of the years left out in turn, and score them on those years.

@@ -182,6 +182,16 @@ class CurveSearch:
                 break
         return landscape.curves(climber.point)
 
+    def nearer(self, curves: Curves, names: Sequence[str], factor: float) -> dict[str, GuideCurve]:
+        """Search again from `curves` for those of `names`, with this many times the cost on a reservoir's straying."""
+        trial = self._limited
+        stiffer = {
+            name: replace(trial.pools[name], straying_mwh=factor * trial.pools[name].straying_mwh) for name in names
+        }
+        bounds_m = {name: self._bounds_m[name] for name in names}
+        landscape = _Landscape(replace(trial, pools=trial.pools | stiffer), {**self.held, **curves}, bounds_m)
+        return landscape.curves(Climber(landscape, landscape.point(curves)).by_gradient(12).point)
+
     def with_mid_months(self, curves: Curves, steps: int) -> dict[str, GuideCurve]:
         """Add the best level on each 15th. The month-ends stay, so alone they are still the best twelve levels."""
         bounds_m = {name: _mid_month_bounds_m(self.daily.pools[name].reservoir, curves[name]) for name in self.names}

@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from optimiser.guide_curves.following import reachable_levels_m
 from optimiser.guide_curves.reliable import guides_mcm
 from optimiser.guide_curves.river_trial import RiverTrial
 from optimiser.model import rules
@@ -66,6 +67,22 @@ def test_a_lake_is_drawn_down_for_the_small_plant_below_it():
 def test_a_curve_that_the_pool_reaches_only_in_dry_years_is_named():
     pool = tank(years_of(60, 60, 10, 60, 60), guide_max_m=Seasonal.constant(105.0))  # its turbines pass 50 m3/s
     assert codes(plan(System((pool,))).optimised("tank")) == ["curves.usually_off"]
+
+
+def test_month_ends_that_are_never_reached_get_the_nearest_level_that_is():
+    pool = tank([0.0] * 90, rules=(rules.MinRelease("least", Seasonal.constant(10.0)),))  # it falls 10 cm a day
+    done = simulate(System((pool,)), {"tank": flat(110)}).reservoirs["tank"]
+    assert dict(reachable_levels_m(flat(110), done)) == pytest.approx({0: 106.9, 1: 104.1, 2: 101.0})
+
+
+@pytest.mark.slow
+def test_a_proposal_has_no_month_that_the_reservoir_cannot_reach():
+    """The best score alone leaves a month of the upper curve a quarter of the range from every year's level."""
+    made = plan(random_cascade(109, 2, 6, with_rules=True))
+    for name, done in simulate(made.system, made.curves()).reservoirs.items():
+        off_m, pool = np.abs(done.level_m - made.curve(name).on(done.days)), done.reservoir
+        nearest_m = [off_m[month_index(done.days) == month].min() for month in range(12)]
+        assert max(nearest_m) < 0.05 * (pool.max_level_m - pool.min_level_m)
 
 
 def flood_dam(**changes):
