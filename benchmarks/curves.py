@@ -6,21 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog, minimize
+from scipy.optimize import minimize
 
 from ops.site.load import load_site
-from optimiser.model.lookups import Table
-from optimiser.model.reach import Reach
 from optimiser.model.system import System
 from optimiser.policies.comparison import compare
-from optimiser.policies.planning import Criteria, Plan, plan
-from optimiser.series import MCM_PER_M3S_DAY
+from optimiser.policies.planning import Plan, plan
 from optimiser.simulation.policy import GuideCurve
-from optimiser.simulation.prices import Prices
 from optimiser.simulation.record import simulate
 from tests.optimiser.cascades import lake_above_small_plant, random_cascade
-from tests.optimiser.reservoirs import flat, powerhouse, tank
+from tests.optimiser.policies.exact import foresight_share
 
 _TRIALS = 1200
 
@@ -47,39 +42,16 @@ def against_search(title: str, river: System) -> None:
     made.curves()
     spent_s, gain_pct = time.process_time() - start_s, searched_pct(made)
     curves, stochastic, _ = (each.share_of_foresight or np.nan for each in compare(made, ["guide", "stochastic"]))
-    copied = " (copied)" * bool(made.foresight_warnings)
-    shares = f"curves {curves:.1%} and stochastic {stochastic:.1%} of foresight{copied}"
+    warned = "".join(f" ({each.code.partition('_')[2]})" for each in made.foresight_warnings)
+    shares = f"curves {curves:.2%} and stochastic {stochastic:.2%} of foresight{warned}"
     print(f"{title:<32}{spent_s:5.1f} s; a search gains {gain_pct:6.3f}% (target: 0.2%); {shares}", flush=True)
 
 
-def foresight_share(seed: int) -> float:
-    """Foresight's share of an exact answer. Two pools sell at seasonal prices, under heads that hardly change."""
-    rng, days = np.random.default_rng(seed), 730
-    season = 1 + 0.8 * np.cos(2 * np.pi * np.arange(days) / 365)
-    wander = np.exp(0.1 * np.convolve(rng.normal(size=days + 60), 0.97 ** np.arange(61), "valid"))
-    own_m3s, heads_m, turbines_m3s = np.outer([20, 6], season * wander), (5000.0, 9000.0), rng.uniform(25, 60, 2)
-    pools = [
-        tank(
-            flow, name, min_level_m=low_m, plant=replace(powerhouse(name, most), tailwater_m=Table.constant(105 - head))
-        )
-        for name, flow, low_m, most, head in zip("ab", own_m3s, (90, 105), turbines_m3s, heads_m, strict=True)
-    ]
-    prices, river = Prices((50.0,), tuple(rng.uniform(50, 200, 12))), System(tuple(pools), (Reach("a", "b"),))
-    made = plan(river, dict.fromkeys("ab", flat(107)), criteria=Criteria(prices))
-    done = simulate(river, made.foresight())
-    # Each pool has a storage, a turbine flow and a spill on each day.
-    change, out = sparse.eye(days) - sparse.eye(days, k=-1), MCM_PER_M3S_DAY * sparse.eye(days)
-    balance = sparse.bmat([[change, out, out, None, None, None], [None, -out, -out, change, out, out]])
-    inflow_mcm, gains, bounds, start_mwh = MCM_PER_M3S_DAY * own_m3s, np.zeros((2, 3, days)), [], 0.0
-    for place, pool in enumerate(pools):
-        start_mcm, rate = done.reservoirs[pool.name].start_mcm, made.stored_mwh_per_mcm(pool.name)
-        inflow_mcm[place, 0] += start_mcm
-        start_mwh += rate * start_mcm
-        gains[place, 0, -1], gains[place, 1] = rate, 9.81e-3 * 24 * heads_m[place] * prices.relative(done.days)
-        storages = tuple(pool.geometry.storage_at([pool.min_level_m, pool.max_level_m]))
-        bounds += [storages] * days + [(0, turbines_m3s[place])] * days + [(0, None)] * days
-    best = linprog(-gains.ravel(), A_eq=balance, b_eq=inflow_mcm.ravel(), bounds=bounds)
-    return made.score_mwh(done) / (-best.fun - start_mwh)
+def foresight() -> None:
+    print("Foresight on two reservoirs, against a linear program:")
+    cases = {"no gates": {}, "a lag and ramps": {"gates": True, "lag_days": 1.5, "ramp_m3s": 1.0}}
+    for title, options in cases.items():
+        print(f"  {title:<18}", *(f"{foresight_share(seed, **options):.3%}" for seed in range(6)), flush=True)
 
 
 def chain() -> None:
@@ -114,7 +86,7 @@ def main() -> None:
         count, with_rules = 2 + seed % 3, seed >= 103
         title = f"{count} generated, {'with' if with_rules else 'no'} rules"
         against_search(title, random_cascade(seed, count, 6, with_rules))
-    print("Foresight on two pools, against a linear program:", *(f"{foresight_share(n):.2%}" for n in range(6)))
+    foresight()
     chain()
     folder = Path(os.environ.get("HEADRACE_PUBLIC_DATA", "")) / "middle_fork"
     if not folder.exists():

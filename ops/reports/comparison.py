@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
+from headrace_messages import Message
 from ops.reports.report import Column, ReportTable
 from optimiser.policies.comparison import Outcome
 from optimiser.policies.planning import Plan
@@ -56,6 +57,7 @@ def comparison_document(made: Plan, outcomes: Sequence[Outcome]) -> dict[str, An
         **periods,
         "in_sample": first <= fit_last and fit_first <= last,
         "currency": made.criteria.prices.currency,
+        "foresight_note": Message("curves.foresight_is"),
         "policies": policies,
         "reservoirs": reservoirs,
     }

@@ -32,7 +32,7 @@ class Solution:
 
 
 @dataclass(frozen=True, eq=False)
-class _Arrays:
+class Arrays:
     """A program as HiGHS takes it. The matrix is stored by rows."""
 
     cost: Floats
@@ -56,6 +56,12 @@ class _Arrays:
             raise ValueError("the program has a figure that is too large for the solver")
         return highs
 
+    def optimum(self) -> Floats | None:
+        """Solve a linear program once, by the simplex method. Return None if that fails."""
+        highs = self.solver(self.low, self.high, self.integer)
+        highs.run()
+        return np.array(highs.getSolution().col_value) if highs.getModelStatus() == HighsModelStatus.kOptimal else None
+
 
 class Program:
     """Minimises. A linear solve starts from the last one's basis, unless the program was added to since."""
@@ -68,7 +74,7 @@ class Program:
         self._penalties: list[int] = []
         self._rows: list[Terms] = []
         self._limits: list[tuple[float, float]] = []
-        self._packed: _Arrays | None = None
+        self._packed: Arrays | None = None
         self._linear: Highs | None = None
 
     def __len__(self) -> int:
@@ -223,7 +229,7 @@ class Program:
         low[list(fixed)] = high[list(fixed)] = list(fixed.values())
         return low, high
 
-    def _arrays(self) -> _Arrays:
+    def _arrays(self) -> Arrays:
         if self._packed is None:
             low, high, integer = np.array(self._columns, dtype=np.float64).T.copy()
             row_low, row_high = np.array(self._limits, dtype=np.float64).reshape(-1, 2).T.copy()
@@ -235,6 +241,6 @@ class Program:
             cost = np.array(self._costs, dtype=np.float64)
             if np.isnan(np.concatenate([cost, low, high, row_low, row_high, weights])).any():
                 raise ValueError("the program has a figure that is not a number")
-            self._packed = _Arrays(cost, low, high, integer > 0, row_low, row_high, starts, cells % len(self), weights)
+            self._packed = Arrays(cost, low, high, integer > 0, row_low, row_high, starts, cells % len(self), weights)
             self._linear = None
         return self._packed

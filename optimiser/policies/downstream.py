@@ -6,6 +6,7 @@ is the step of dynamic programming by successive approximations (Larson, 1968).
 """
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.objective import NOTHING_BELOW, Downstream, ObjectiveFunction
 from optimiser.simulation.results import ReservoirRun, SystemRun
 
+StorageBelow = Literal["held", "storing", "full"]
+"""The reservoirs below are "held" at the storages of the run. "storing" also credits them with the part of a surplus
+that they have room to keep. "full" takes them to be at their highest levels, and charges for water that they draw."""
+
+_DRAWDOWN_WEIGHT = 10.0
 _POINTS = 13
 _HOLDING_DAYS = 30.0
 """A pool with room for this many days of its turbines' flow can keep, and later use, half of a surplus."""
@@ -40,28 +46,30 @@ def _flows_m3s(river: System, name: str) -> Floats | None:
 
 
 def _passed_mwh(
-    done: ReservoirRun, objective: ObjectiveFunction, below: Downstream, inflow_m3s: Floats, storing: bool
+    done: ReservoirRun, objective: ObjectiveFunction, below: Downstream, inflow_m3s: Floats, storage: StorageBelow
 ) -> Floats:
-    """What a reservoir and all below it earn on each day of each row of inflows, starting as it did in `done`."""
+    """What a reservoir and all below it earn on each day of each row of inflows."""
     reservoir, axis, calendar = done.reservoir, done.axis, done.calendars[0]
-    arrays, edges_mcm = pack(reservoir, axis)[0], np.append(done.start_mcm, done.storage_mcm)
+    full_mcm = reservoir.geometry.storage_at(reservoir.guide_bounds_m(np.append(axis.days[0] - 1, axis.days))[1])
+    edges_mcm = full_mcm if storage == "full" else np.append(done.start_mcm, done.storage_mcm)
+    arrays, drawdown_weight = pack(reservoir, axis)[0], _DRAWDOWN_WEIGHT if storage == "full" else 1.0
     previous_m3s = np.full(len(axis), np.nan)  # a change of flow that lasts is not held back by a ramp
     policy = run.PolicyInputs(edges_mcm, np.zeros(len(axis)), start_mcm=edges_mcm[:-1], previous_m3s=previous_m3s)
     figures, codes, limits = np.empty_like(done.figures), np.empty_like(done.codes), np.empty(arrays.rules.kind.size)
-    room_mcm = np.maximum(reservoir.geometry.storage_at(reservoir.guide_bounds_m(axis.days)[1]) - done.storage_mcm, 0)
+    room_mcm = np.maximum(full_mcm - edges_mcm, 0)[1:]
     holding_mcm = _HOLDING_DAYS * MCM_PER_M3S_DAY * (reservoir.plant.design_flow_m3s if reservoir.plant else 0.0)
     unused_m3s = done.bypass_m3s + done.spill_m3s
-    kept = storing * (unused_m3s < 1e-6) * room_mcm / (room_mcm + holding_mcm + 1e-12)
+    kept = (storage == "storing") * (unused_m3s < 1e-6) * room_mcm / (room_mcm + holding_mcm + 1e-12)
     price, earned = objective.prices.relative(axis.days), np.empty(inflow_m3s.shape)
     for row, flow in enumerate(inflow_m3s):
         run.run_steps(arrays, calendar, policy, flow, done.start_mcm, math.nan, limits, figures, codes)
-        outflow, stored_mcm = figures[run.RELEASE] + figures[run.SPILL], figures[run.STORAGE] - done.storage_mcm
+        outflow, stored_mcm = figures[run.RELEASE] + figures[run.SPILL], figures[run.STORAGE] - edges_mcm[1:]
         surplus_mcm = MCM_PER_M3S_DAY * np.maximum(outflow - figures[run.TURBINE] - unused_m3s, 0)
         earned[row] = (
             price * objective.in_best_hours(figures[run.ENERGY], axis.length_days)
             - objective.prices.shortfall_weight * np.maximum(calendar.demand_mwh - figures[run.ENERGY], 0)
             - objective.deficit_mwh * figures[run.DEFICIT]
-            + price * objective.stored_mwh_per_mcm * np.where(stored_mcm < 0, 1.0, kept) * stored_mcm
+            + price * objective.stored_mwh_per_mcm * np.where(stored_mcm < 0, drawdown_weight, kept) * stored_mcm
             + price * objective.own_mwh_per_mcm * kept * surplus_mcm
             + below.at(outflow)
         )
@@ -69,12 +77,9 @@ def _passed_mwh(
 
 
 def downstream_values(
-    river: System, done: SystemRun, objectives: dict[str, ObjectiveFunction], storing: bool = True
+    river: System, done: SystemRun, objectives: dict[str, ObjectiveFunction], storage: StorageBelow = "storing"
 ) -> dict[str, Downstream]:
-    """Tabulate each reservoir's outflow, with a row for each day of `done`.
-
-    With `storing`, a pool below is credited with the part of a surplus that it has room to keep for later.
-    """
+    """Tabulate each reservoir's outflow, with a row for each day of `done`."""
     found: dict[str, Downstream] = {}
     for name, own in reversed(done.reservoirs.items()):
         flows_m3s = _flows_m3s(river, name)
@@ -90,9 +95,8 @@ def downstream_values(
             tried_m3s = tried_m3s + (done.node_inflow_m3s[node] - reach.route(sent_m3s[None])[0])
             sent_m3s = done.node_inflow_m3s[node]
             if node in done.reservoirs:
-                earned += _passed_mwh(done.reservoirs[node], objectives[node], found[node], tried_m3s, storing)[
-                    :, later
-                ]
+                passed_mwh = _passed_mwh(done.reservoirs[node], objectives[node], found[node], tried_m3s, storage)
+                earned += passed_mwh[:, later]
                 break
             if node in river.run_of_river:
                 output = river_output(river.run_of_river[node], done.days, tried_m3s)

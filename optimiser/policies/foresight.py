@@ -9,6 +9,7 @@ from optimiser.kernels.bellman import best_values, tabulate
 from optimiser.kernels.layout import Calendar
 from optimiser.kernels.objective import OPTIONS, ObjectiveTerms, ValueTable
 from optimiser.kernels.run import PolicyInputs
+from optimiser.model.reservoir import Reservoir
 from optimiser.policies.stochastic import storage_grid
 from optimiser.progress import Progress, silent
 from optimiser.series import Floats
@@ -16,6 +17,7 @@ from optimiser.simulation.objective import NOTHING_BELOW, Downstream, ObjectiveF
 from optimiser.simulation.policy import GuideCurve, SimulationInputs
 from optimiser.simulation.record import monthly_shortfall_mwh
 from optimiser.simulation.results import ReservoirRun
+from optimiser.time_axis import TimeAxis
 
 _STORAGES = 161
 _DAYS_AT_ONCE = 64
@@ -33,6 +35,20 @@ def netted_demand_mwh(done: ReservoirRun) -> Floats | None:
     return np.where(short, 10 * max(done.energy_mwh.max(), done.demand_mwh.max()), done.demand_mwh)
 
 
+def bounded_terms(
+    terms: ObjectiveTerms, reservoir: Reservoir, axis: TimeAxis, in_force: GuideCurve | None
+) -> ObjectiveTerms:
+    """Widen the bounds on storage to include the curve in force, since the operators may go where it goes."""
+    if in_force is None:
+        return terms
+    curve_mcm = reservoir.geometry.storage_at(in_force.points.at_edges(axis))
+    return terms._replace(
+        floor_mcm=np.minimum(terms.floor_mcm, curve_mcm),
+        ceiling_mcm=np.maximum(terms.ceiling_mcm, curve_mcm),
+        flood_zone_mcm=np.maximum(terms.flood_zone_mcm, curve_mcm[1:]),
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Foresight:
     """The releases with the highest score, with every inflow known. A run with no level given starts on `curve`."""
@@ -45,6 +61,7 @@ class Foresight:
     runs_alone = True
     below: Downstream = NOTHING_BELOW
     """With a row for each day of the run."""
+    in_force: GuideCurve | None = None
 
     @property
     def looks_ahead(self) -> bool:
@@ -54,6 +71,7 @@ class Foresight:
         guide = next(iter(self.curve.policy_inputs(inputs)))
         owed_mwh = inputs.calendars[0].demand_mwh if self.owed_mwh is None else self.owed_mwh
         terms = self.objective.terms(inputs.reservoir, inputs.axis, owed_mwh, self.below, inputs.axis.day)
+        terms = bounded_terms(terms, inputs.reservoir, inputs.axis, self.in_force)
         for calendar, inflow_m3s in zip(inputs.calendars, inputs.inflow_m3s, strict=True):
             storages = storage_grid(inputs.reservoir, inputs.arrays, _STORAGES, float(inflow_m3s.max()))
             ends = self._values(inputs, calendar, terms, inflow_m3s, storages)
@@ -82,12 +100,12 @@ class Foresight:
 
 @dataclass(frozen=True, eq=False)
 class ReleaseSchedule:
-    """Target releases that were worked out beforehand, one for each day of the run."""
+    """Target releases that were worked out beforehand, by day. A run with no level given starts on `curve`."""
 
     target_m3s: Floats
     curve: GuideCurve
-    runs_alone = True  # as when they were worked out
-    runs_alone = True
+    runs_alone: bool = True
+    """As when they were worked out."""
 
     @property
     def looks_ahead(self) -> bool:

@@ -13,7 +13,6 @@ from optimiser.guide_curves.trial import TriedCurve
 from optimiser.guide_curves.validation import ValidatedGain
 from optimiser.model.system import System
 from optimiser.policies.downstream import downstream_values
-from optimiser.policies.markov import LEAST_DAYS
 from optimiser.policies.river_foresight import river_foresight
 from optimiser.policies.stochastic import StochasticPolicy, WaterValues, water_values
 from optimiser.progress import Progress, silent
@@ -142,24 +141,23 @@ class Plan:
         start_levels_m: Mapping[str, float] | None = None,
         rivals: Sequence[Mapping[str, Policy]] = (),
     ) -> dict[str, Policy]:
-        """Find perfect-foresight policies for exactly this period and these levels. On each river none scores higher.
+        """Find perfect-foresight policies for exactly this period and these levels.
 
-        Dynamic programming does not see ramps. So if a curve, the stochastic policy or one of `rivals` does better
-        under them, foresight follows that, and `foresight_warnings` says so.
+        They are the best operation that the search finds, which is not proved to be the best. It never starts from
+        another policy. The curves in force and `rivals` are run afterwards, and `foresight_warnings` says if one
+        scores higher.
         """
         first, last = period(self.system, first, last)
-        levels_m = self.start_levels_m(first, start_levels_m)
-        rivals, pools = [self.policies("guide"), *rivals], self.system.reservoirs
-        if all(len(self.inflow(name)) >= LEAST_DAYS for name in pools):
-            rivals += [self.policies("stochastic"), {name: self.optimised(name).curve for name in pools}]
+        levels_m, pools = self.start_levels_m(first, start_levels_m), self.system.reservoirs
         self._warnings.clear()
         policies: dict[str, Policy] = {}
         for name in pools:
             if name not in policies:
                 river = self.system.river_of(name)
                 starts_m = {each: levels_m[each] for each in river.reservoirs}
+                checks = [self.in_force, *rivals] if river.reservoirs.keys() <= self.in_force.keys() else rivals
                 best, warnings = river_foresight(
-                    river, (first, last), starts_m, self._river_objectives(river), self.curves(), rivals, self.progress
+                    river, (first, last), starts_m, self._river_objectives(river), self.in_force, checks, self.progress
                 )
                 policies |= best
                 self._warnings += warnings
@@ -172,8 +170,10 @@ class Plan:
 
     def start_levels_m(self, first: date, given_m: Mapping[str, float] | None = None) -> dict[str, float]:
         """A pool with no level given starts on its curve."""
-        before = first - timedelta(days=1)
-        return {name: curve.level_m(before) for name, curve in self.curves().items()} | dict(given_m or {})
+        before, given_m = first - timedelta(days=1), given_m or {}
+        return {name: self.curve(name).level_m(before) for name in self.system.reservoirs if name not in given_m} | {
+            **given_m
+        }
 
     def objective_function(self, name: str) -> ObjectiveFunction:
         if name not in self._objective_functions:

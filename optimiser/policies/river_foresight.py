@@ -1,35 +1,63 @@
-"""Perfect foresight for a whole river, by successive approximations."""
+"""Perfect foresight for a whole river: dynamic programming for each reservoir, and then all the releases together."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from datetime import date
+from operator import attrgetter
 
 import numpy as np
 
 from headrace_messages import Message
+from optimiser.kernels.layout import MINIMUM_POOL
 from optimiser.model.rules import Ramp
 from optimiser.model.system import System
-from optimiser.policies.downstream import downstream_values
-from optimiser.policies.foresight import Foresight, ReleaseSchedule, netted_demand_mwh
-from optimiser.policies.transfers import joint_policies
+from optimiser.policies.downstream import StorageBelow, downstream_values
+from optimiser.policies.foresight import Foresight, ReleaseSchedule, bounded_terms, netted_demand_mwh
+from optimiser.policies.refinement import Attempt, RiverProblem, refined
 from optimiser.progress import Progress
-from optimiser.simulation.objective import ObjectiveFunction, river_score_mwh
+from optimiser.series import MCM_PER_M3S_DAY
+from optimiser.simulation.objective import NOTHING_BELOW, ObjectiveFunction
 from optimiser.simulation.policy import GuideCurve, Policy
-from optimiser.simulation.record import simulate
+from optimiser.simulation.record import monthly_shortfall_mwh
 from optimiser.simulation.results import SystemRun
+from optimiser.simulation.sharing import shared_points
+from optimiser.time_axis import TimeAxis
 
-_MOST_SWEEPS, _MOST_TRANSFERS = 6, 3
-_SETTLED = 3e-4
+_TRIAL_ROUNDS = 3
 _NOTABLE_DAYS = 0.02
-_ROUNDING = 1e-4
-"""The share by which the DP's grid may leave it under a policy that is already the best."""
+_NOTABLE_SHARE, _ROUNDING = 1e-3, 1e-5
+"""Of the river's energy."""
 
 
-@dataclass(frozen=True, order=True)
-class _Attempt:
-    score_mwh: float
-    policies: dict[str, Policy] = field(compare=False)
-    run: SystemRun = field(compare=False)
+def _swept(
+    problem: RiverProblem,
+    around: SystemRun,
+    in_force: Mapping[str, GuideCurve],
+    storage: StorageBelow,
+    progress: Progress,
+) -> Attempt:
+    """Solve each reservoir's dynamic program, upstream first, on what its outflow earned below in the run `around`."""
+    objectives, policies = problem.objectives, dict[str, Policy]()
+    for name, below in downstream_values(problem.river, around, objectives, storage).items():
+        owed_mwh = netted_demand_mwh(around.reservoirs[name]) if storage == "held" else None
+        policies[name] = Foresight(
+            objectives[name], problem.starts[name], progress, owed_mwh, below, in_force.get(name)
+        )
+    swept = problem.tried(policies)
+    if shared_points(problem.river, policies):  # share the room under a downstream limit as other policies do
+        return problem.tried(_schedules(problem, swept, runs_alone=False))
+    return swept
+
+
+def _schedules(problem: RiverProblem, attempt: Attempt, runs_alone: bool) -> dict[str, Policy]:
+    """Give the policies that repeat a run. A target far outside the allowed range is put just outside it."""
+    schedules = dict[str, Policy]()
+    for name, done in attempt.run.reservoirs.items():
+        crossing = np.diff(done.zone, append=-1) != 0  # the range changed within the day
+        near_m3s = np.clip(done.wished_m3s, done.least_m3s - 1e-9, done.most_m3s + 1e-9)
+        schedules[name] = ReleaseSchedule(
+            np.where(crossing, done.wished_m3s, near_m3s), problem.starts[name], runs_alone
+        )
+    return schedules
 
 
 def river_foresight(
@@ -37,59 +65,70 @@ def river_foresight(
     period: tuple[date, date],
     starts_m: Mapping[str, float],
     objectives: dict[str, ObjectiveFunction],
-    curves: Mapping[str, GuideCurve],
+    in_force: Mapping[str, GuideCurve],
     rivals: Sequence[Mapping[str, Policy]],
     progress: Progress,
 ) -> tuple[dict[str, Policy], list[Message]]:
-    """Solve each reservoir's DP in turn, on what its outflow earned below in the best run so far, until none gains.
+    """Find the releases with the highest score, and warn where there is a sign that better ones exist.
 
-    The first such run follows `curves`, and later ones the storages that a linear program of the whole river finds.
-    Also return warnings where the result may not be a true bound.
+    The curves `in_force` only widen the bounds on storage to include them. `rivals` are run afterwards, as a check.
     """
-    prices, cascade = next(iter(objectives.values())).prices, len(river.reservoirs) > 1
-
-    def scored(policies: Mapping[str, Policy]) -> _Attempt:
-        own = {name: policies[name] for name in river.reservoirs}
-        done = simulate(river, own, *period, starts_m)
-        for name, policy in own.items():
-            if isinstance(policy, Foresight):  # so that it is not solved again
-                own[name] = ReleaseSchedule(done.reservoirs[name].wished_m3s.copy(), policy.curve)
-        return _Attempt(river_score_mwh(done, objectives, prices), own, done)
-
-    def swept(around: SystemRun, first: bool) -> _Attempt:
-        below = downstream_values(river, around, objectives, storing=first)
-        owed_mwh = {name: None if first else netted_demand_mwh(done) for name, done in around.reservoirs.items()}
-        return scored(
-            {name: Foresight(objectives[name], curves[name], progress, owed_mwh[name], below[name]) for name in below}
+    axis = TimeAxis.daily(period[0], (period[1] - period[0]).days + 1)
+    terms = {
+        name: bounded_terms(
+            objectives[name].terms(pool, axis, np.zeros(0), NOTHING_BELOW, axis.day), pool, axis, in_force.get(name)
         )
-
-    def settled(best: _Attempt) -> _Attempt:
-        for _ in range(_MOST_SWEEPS if cascade else 1):
-            if not cascade and all(netted_demand_mwh(done) is None for done in best.run.reservoirs.values()):
-                break
-            before_mwh, best = best.score_mwh, max(best, swept(best.run, first=False))
-            if best.score_mwh - before_mwh <= _SETTLED * abs(before_mwh):
-                break
-        return best
-
-    def transferred(best: _Attempt) -> _Attempt:
-        for _ in range(_MOST_TRANSFERS if cascade else 0):
-            moved = simulate(river, joint_policies(river, best.run, objectives), *period, starts_m)
-            before_mwh, best = best.score_mwh, max(best, swept(moved, first=False))
-            if best.score_mwh - before_mwh <= _SETTLED * abs(before_mwh):
-                break
-        return best
-
-    best, rival = transferred(settled(swept(scored(curves).run, first=True))), max(map(scored, rivals))
-    missed = rival.score_mwh - best.score_mwh > _ROUNDING * abs(rival.score_mwh)
-    if rival > best:  # the sweeps may have stopped on a ridge, from which another start gets away
-        best = settled(rival)
-    copied = [Message("curves.foresight_copied", names=list(river.reservoirs))] if missed and best is rival else []
-    return best.policies, copied or [*_ramp_warnings(best.run)]
+        for name, pool in river.reservoirs.items()
+    }
+    problem = RiverProblem(river, period, starts_m, objectives, terms)
+    best, still_gained = refined(problem, _best_start(problem, in_force, progress), progress=progress)
+    policies = _schedules(problem, best, best.runs_alone)
+    return policies, [*_warnings(problem, problem.tried(policies), still_gained, rivals)]
 
 
-def _ramp_warnings(run: SystemRun) -> Iterator[Message]:
-    for name, done in run.reservoirs.items():
+def _best_start(problem: RiverProblem, in_force: Mapping[str, GuideCurve], progress: Progress) -> Attempt:
+    """Make up to three starts by dynamic programming, refine each a little, and keep the best.
+
+    A lower reservoir that runs empty loses its head, and then needs more water. No small change gets out of that trap,
+    so the second start keeps those below full. The third uses what the outflows earned in the best run so far.
+    """
+    river = problem.river
+    highest = problem.tried(
+        {name: GuideCurve(tuple(pool.month_end_bounds_m()[1])) for name, pool in river.reservoirs.items()}
+    )
+    starts = [_swept(problem, highest.run, in_force, "storing", progress)]
+    lower = {reach.target for name in river.reservoirs for reach in river.reaches_below(name)} & river.reservoirs.keys()
+    runs = starts[0].run.reservoirs
+    if any((runs[name].bound_by == MINIMUM_POOL).any() or monthly_shortfall_mwh(runs[name]).any() for name in lower):
+        starts.append(_swept(problem, highest.run, in_force, "full", progress))
+    if not lower and all(netted_demand_mwh(done) is None for done in runs.values()):
+        return starts[0]
+    score = attrgetter("score_mwh")
+    tried = [refined(problem, each, _TRIAL_ROUNDS)[0] for each in starts]
+    best = max(tried, key=score)
+    again = _swept(problem, best.run, in_force, "held", progress)
+    if again.score_mwh > starts[tried.index(best)].score_mwh:
+        return max(best, refined(problem, again, _TRIAL_ROUNDS)[0], key=score)
+    return best
+
+
+def _warnings(
+    problem: RiverProblem, best: Attempt, still_gained: float, rivals: Sequence[Mapping[str, Policy]]
+) -> Iterator[Message]:
+    names, scale_mwh = list(problem.river.reservoirs), problem.scale_mwh(best)
+    beaten_mwh = max((problem.tried(each).score_mwh - best.score_mwh for each in rivals), default=0.0)
+    if beaten_mwh > _ROUNDING * scale_mwh:
+        yield Message("curves.foresight_beaten", names=names, mwh=beaten_mwh)
+    elif still_gained > _NOTABLE_SHARE:
+        yield Message("curves.foresight_unsettled", names=names, pct=100 * still_gained)
+    early_mwh = 0.0
+    for name, done in best.run.reservoirs.items():
         ramps = [place for place, rule in enumerate(done.reservoir.rules) if isinstance(rule, Ramp)]
         if (share := float(np.isin(done.bound_by, ramps).mean())) > _NOTABLE_DAYS:
             yield Message("curves.foresight_ramps", name=name, pct=100 * share)
+        if reach := problem.river.reach_from(name):
+            objective, outflow_m3s = problem.objectives[name], done.release_m3s + done.spill_m3s
+            early_mcm = max(outflow_m3s[0] - outflow_m3s.mean(), 0.0) * reach.travel_days * MCM_PER_M3S_DAY
+            early_mwh += early_mcm * (objective.stored_mwh_per_mcm - objective.own_mwh_per_mcm)
+    if early_mwh > 5 * _NOTABLE_SHARE * scale_mwh:
+        yield Message("curves.foresight_first_day", names=names, mwh=early_mwh)

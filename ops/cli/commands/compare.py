@@ -103,7 +103,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.comparison import comparison_document, comparison_tables
         from ops.reports.operation import comparison_charts
         from ops.site.load import load_site
-        from ops.site.planning import site_plan
+        from ops.site.planning import objective_warnings, site_plan
         from optimiser.policies import comparison
 
         check_outputs(None, plot)
@@ -111,7 +111,7 @@ def register(app: typer.Typer) -> None:
         made, system = site_plan(loaded), loaded.system
         usual = [each for each in Compared if each != "firm" and (each != "guide" or loaded.guide_curves)]
         entries: list[comparison.Entry] = [each.value for each in policy or usual]
-        warnings = list(loaded.warnings)
+        warnings = [*loaded.warnings, *objective_warnings(loaded)]
         curves = {f"curve {number}": _curve(text, system, warnings) for number, text in enumerate(curve or (), 1)}
         first, last = _scored_days(system, (fit_first, fit_last), first, last)
         levels_m = figures("--start-level", start_level, system.reservoirs)
@@ -128,6 +128,7 @@ def register(app: typer.Typer) -> None:
             return
         for table in comparison_tables(document):
             print_table(table.title, table.headings, table.shown)
+        print(document["foresight_note"])
         print(f"Fitted to {document['fit_from']} to {document['fit_to']}.")
         if document["in_sample"]:
             print("Scores on days that were fitted to are flattering. For a fair trial, give --fit-to.")

@@ -105,7 +105,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.charts import save_charts
         from ops.reports.operation import curve_charts
         from ops.site.load import load_site
-        from ops.site.planning import site_plan
+        from ops.site.planning import objective_warnings, site_plan
         from optimiser.guide_curves.mean_year import path_from
 
         check_outputs(None, plot)
@@ -119,7 +119,7 @@ def register(app: typer.Typer) -> None:
                 made.criteria = replace(made.criteria, protect_floods=dict.fromkeys(loaded.system.reservoirs, False))
             curves = {name: made.optimised(name) for name in loaded.system.reservoirs}
             gains = {name: made.validated_gain(name) for name in curves}
-        results, charts, warnings = {}, [], list(loaded.warnings)
+        results, charts, warnings = {}, [], [*loaded.warnings, *objective_warnings(loaded)]
         for name, reservoir in loaded.system.reservoirs.items():
             best = curves[name]
             result = {key: value for key, value in vars(best).items() if key != "curve"}

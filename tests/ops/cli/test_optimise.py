@@ -62,3 +62,21 @@ def test_seasonal_prices_make_revenue_the_objective_and_price_the_water_of_dispa
 def test_mistakes_in_prices(headrace, tmp_path, grid, cause):
     done = headrace("optimise", write_tank(tmp_path, more=f"[grid]\n{grid}"))
     assert done.status == 2 and cause in done.err
+
+
+@pytest.mark.parametrize(
+    ("chosen", "warned"), [("", True), ('optimise_for = "energy"', False), ('optimise_for = "revenue"', False)]
+)
+def test_a_tariff_that_does_not_steer_the_curve_is_named(headrace, tmp_path, chosen, warned):
+    site = write_tank(tmp_path, more=f"[grid]\nprice_per_mwh = {[20] * 18 + [90] * 6}\n{chosen}")
+    assert ("time-of-day tariff" in headrace("optimise", site).err) == warned
+
+
+@pytest.mark.parametrize(("last", "last_m"), [("", ""), (', "10-01"', ", 112")])
+def test_a_curve_may_be_written_in_the_order_of_the_water_year(tmp_path, last, last_m):
+    dates = f'["10-01", "12-01", "02-01", "05-15"{last}]'
+    curve = f"guide_curve_m = {{ dates = {dates}, level_m = [112, 104, 105, 116{last_m}] }}"
+    assert load_site(write_tank(tmp_path, curve)).guide_curves["tank"].by_date() == {
+        "dates": ["02-01", "05-15", "10-01", "12-01"],
+        "level_m": [105, 116, 112, 104],
+    }

@@ -6,14 +6,24 @@ from scipy.optimize import minimize
 
 from optimiser.model import rules
 from optimiser.model.lookups import Seasonal, Table
-from optimiser.model.plant import Demand
+from optimiser.model.plant import Demand, RunOfRiver
 from optimiser.model.reach import Reach
 from optimiser.model.system import System
 from optimiser.policies.foresight import Foresight
 from optimiser.policies.planning import Criteria, plan
 from optimiser.simulation.prices import Prices
 from optimiser.simulation.record import simulate, totals
-from tests.optimiser.reservoirs import PUBLISHED, flat, powerhouse, random_curve, random_reservoir, rwegura, tank
+from tests.optimiser.policies.exact import foresight_share
+from tests.optimiser.reservoirs import (
+    PUBLISHED,
+    flat,
+    operate,
+    powerhouse,
+    random_curve,
+    random_reservoir,
+    rwegura,
+    tank,
+)
 
 
 def known(reservoir, start_m):
@@ -24,8 +34,7 @@ def known(reservoir, start_m):
 
 def test_it_draws_down_just_enough_for_a_flood():
     done, _ = known(tank([20.0] * 60 + [100.0] * 10 + [20.0] * 60), 110.0)
-    # 50 m3/s over the turbines for 10 days is 5 m. The grid's steps are 13 cm, and the DP keeps a margin of two.
-    assert 104.7 < done.level_m[59] <= 105
+    assert done.level_m[59] == pytest.approx(105)  # 50 m3/s over the turbines for 10 days is 5 m
     assert done.level_m[:40] == pytest.approx(110, abs=0.02)
     assert totals(done).spill_mcm < 0.05
 
@@ -124,15 +133,56 @@ def test_it_draws_a_lake_down_for_a_flood_that_only_the_pond_below_would_spill()
     lake = tank([20.0] * 60 + [45.0] * 20 + [20.0] * 60)  # its own turbines pass the flood
     made = plan(System((lake, pond), (Reach("tank", "pond"),)), {"tank": flat(110), "pond": flat(110)})
     run = simulate(made.system, made.foresight())
-    assert 106.6 < run.reservoirs["tank"].level_m[59] <= 107  # 15 m3/s for 20 days is 3 m, with a margin of grid steps
+    assert run.reservoirs["tank"].level_m[59] == pytest.approx(107.01)  # 15 m3/s for 20 days, less the pond's 1 cm
     assert totals(run.reservoirs["pond"]).spill_mcm < 0.5
     assert made.foresight_warnings == ()
 
 
-def test_it_says_when_ramps_keep_it_from_being_a_true_bound():
-    made = plan(System((tank([20.0] * 60 + [100.0] * 10, rules=(rules.Ramp("ramp", 0.5, 0.5),)),)), {"tank": flat(110)})
+def test_it_ramps_up_ahead_of_a_flood_and_says_that_its_search_is_local():
+    pool = tank([20.0] * 60 + [50.0] * 30, rules=(rules.Ramp("ramp", 0.5, 0.5),), min_level_m=108)
+    made = plan(System((pool,)), {"tank": flat(110)})
+    run = simulate(made.system, made.foresight())
+    # It takes 60 days to go from 20 to 50 m3/s. Only a rise that begins long before the flood can prevent spill.
+    assert totals(run.reservoirs["tank"]).spill_mcm < 0.2 * totals(operate(pool, 110.0)).spill_mcm
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_ramps"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ramp_m3s", [None, 1.0])
+def test_on_a_cascade_with_a_lag_it_reaches_the_optimum_of_a_linear_program(ramp_m3s):
+    assert foresight_share(7, days=150, ramp_m3s=ramp_m3s, lag_days=1.5, gates=True) == pytest.approx(1, abs=5e-4)
+
+
+def test_it_does_not_follow_a_rival_that_scores_higher_but_names_it():
+    made = plan(System((tank([20.0] * 90, guide_max_m=Seasonal.constant(105.0)),)), {"tank": flat(105)})
+    alone = simulate(made.system, made.foresight()).reservoirs["tank"]
+    assert made.foresight_warnings == ()
+    checked = simulate(made.system, made.foresight(rivals=[{"tank": flat(110)}])).reservoirs["tank"]
+    assert checked.release_m3s.tolist() == alone.release_m3s.tolist()
+    assert checked.level_m.max() == pytest.approx(105)
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_beaten"]
+
+
+def test_it_may_go_wherever_the_curve_in_force_goes():
+    made = plan(System((tank([20.0] * 90, guide_max_m=Seasonal.constant(105.0)),)), {"tank": flat(108)})
+    assert simulate(made.system, made.foresight()).reservoirs["tank"].level_m[:60] == pytest.approx(108)
+
+
+def test_it_names_the_energy_of_water_that_was_on_its_way_at_the_start():
+    pools = tank([5.0] * 30, bypass_m3s=Table.constant(200.0)), tank(None, "lower")
+    made = plan(System(pools, (Reach("tank", "lower", 3.0),)), {"tank": flat(110), "lower": flat(100)})
     made.foresight()
-    assert "ramp" in made.foresight_warnings[0]
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_first_day"]
+
+
+@pytest.mark.slow
+def test_it_gives_a_run_of_river_plant_all_that_it_can_use_before_the_lake_would_spill():
+    weir = RunOfRiver(replace(powerhouse("weir", 23.0), tailwater_m=Table.constant(-5000.0)), 20.0)
+    lake = tank([10.0] * 30 + [40.0] * 30, min_level_m=108)
+    made = plan(System((lake, weir), (Reach("tank", "weir"),)), {"tank": flat(110)})
+    # It can use the 2 m in the lake and 10 m3/s for 30 days, and then its 23 m3/s for 30 days.
+    used = simulate(made.system, made.foresight()).run_of_river["weir"].turbine_m3s
+    assert used.sum() == pytest.approx(200 + 300 + 690, rel=1e-4)
 
 
 @pytest.mark.slow

@@ -1,0 +1,116 @@
+"""A linear program of changes to a long run, written for all steps at once and solved a window of steps at a time."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optimiser.linear.program import Arrays
+from optimiser.series import Floats, Ints
+
+_NEGLIGIBLE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """For each step, a weighted sum of variables. Each term has a variable and a weight for each step."""
+
+    terms: tuple[tuple[Ints, Floats], ...] = ()
+
+    __array_ufunc__ = None  # so that an array times a change is a change
+
+    def __add__(self, other: "Change") -> "Change":
+        return Change(self.terms + other.terms)
+
+    def __sub__(self, other: "Change") -> "Change":
+        return self + -1.0 * other
+
+    def times(self, factor: float | Floats) -> "Change":
+        return Change(tuple((variables, weights * factor) for variables, weights in self.terms))
+
+    __rmul__ = times
+
+    def earlier(self, steps: int = 1, steady: bool = False) -> "Change":
+        """The change that many steps before. Before the run there is none, or with `steady` that of the first step."""
+        terms = []
+        for variables, weights in self.terms:
+            step = np.arange(variables.size) - steps
+            terms.append((variables[step.clip(0)], weights[step.clip(0)] * (steady | (step >= 0))))
+        return Change(tuple(terms))
+
+    def at(self, solution: Floats) -> Floats:
+        return np.asarray(sum(solution[variables] * weights for variables, weights in self.terms))
+
+
+class Staircase:
+    """Maximises. Changing nothing must be a solution, so that any window can be solved while the others are held."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps = steps
+        self._bounds: list[Floats] = []
+        self._limits: list[Floats] = []
+        self._cells: list[tuple[Ints, Ints, Floats]] = []
+        self._gain = Change()
+
+    def variable(self, low: float | Floats = -math.inf, high: float | Floats = math.inf) -> Change:
+        """Add a variable for each step. Its bounds are widened to include 0."""
+        first = self._steps * len(self._bounds)
+        self._bounds.append(self._around_zero(low, high))
+        return Change(((first + np.arange(self._steps), np.ones(self._steps)),))
+
+    def total(self, change: Change) -> Change:
+        """Add one variable for a long sum, to keep the rows that use it short."""
+        if len(change.terms) <= 1:
+            return change
+        total = self.variable()
+        self.require(change - total, 0, 0)
+        return total
+
+    def require(
+        self,
+        change: Change,
+        low: float | Floats = -math.inf,
+        high: float | Floats = math.inf,
+        sum_at: Ints | None = None,
+    ) -> None:
+        """Add a row for each step, with limits widened to include 0. `sum_at` gives the row that each step adds to."""
+        rows = self._steps * len(self._limits) + (np.arange(self._steps) if sum_at is None else sum_at)
+        self._limits.append(limits := self._around_zero(low, high))
+        limited = (np.isfinite(limits[0]) | np.isfinite(limits[1]))[rows % self._steps]
+        for variables, weights in change.terms:
+            kept = limited & (np.abs(weights) > _NEGLIGIBLE)
+            self._cells.append((rows[kept], variables[kept], weights[kept]))
+
+    def reward(self, change: Change) -> None:
+        self._gain += change
+
+    def _around_zero(self, low: float | Floats, high: float | Floats) -> Floats:
+        zeros = np.zeros(self._steps)
+        return np.array([np.minimum(low, zeros), np.maximum(high, zeros)])
+
+    def solve(self, windows: list[tuple[int, int]]) -> tuple[Floats, Floats]:
+        """Solve each window, from its first step to before its last, in turn. Return the solution and their gains.
+
+        A window that the solver fails on keeps its variables, and its gain is NaN.
+        """
+        bounds, limits = np.hstack(self._bounds), np.hstack(self._limits)
+        count = bounds.shape[1]
+        gain = np.zeros(count)
+        for variables, weights in self._gain.terms:
+            np.add.at(gain, variables, weights)
+        rows, columns, weights = map(np.concatenate, zip(*self._cells, strict=True))
+        cells, cell = np.unique(rows * count + columns, return_inverse=True)
+        (rows, columns), weights = np.divmod(cells, count), np.bincount(cell, weights).astype(np.float64)
+        solution, gains, step = np.zeros(count), np.full(len(windows), np.nan), np.arange(count) % self._steps
+        for number, (first, end) in enumerate(windows):
+            free = (first <= step) & (step < end) & (bounds[0] < bounds[1])
+            inside = free[columns]
+            used, starts = np.unique(rows[inside], return_index=True)
+            held = np.bincount(rows, weights * solution[columns], limits.shape[1])[used]
+            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - held
+            matrix = np.append(starts, inside.sum()), (np.cumsum(free) - 1)[columns[inside]], weights[inside]
+            linear = np.zeros(low.size, dtype=np.bool_)
+            found = Arrays(-gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), *matrix).optimum()
+            if found is not None:
+                solution[free], gains[number] = found, gain[free] @ found
+        return solution, gains

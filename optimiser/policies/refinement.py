@@ -1,0 +1,165 @@
+"""Improve all of a river's daily releases together, by successive linear programming in a trust region.
+
+Each program's answer is simulated, and kept only where the score rises. So the result is always a real operation.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from itertools import compress, pairwise
+
+import numpy as np
+
+from optimiser.kernels.objective import ObjectiveTerms
+from optimiser.kernels.run import PolicyInputs
+from optimiser.model.system import System
+from optimiser.policies.linearisation import PoolChange, linearised
+from optimiser.progress import Progress, silent
+from optimiser.series import MCM_PER_M3S_DAY, Floats, Ints
+from optimiser.simulation.objective import ObjectiveFunction, river_score_mwh
+from optimiser.simulation.policy import GuideCurve, Policy, SimulationInputs
+from optimiser.simulation.record import simulate
+from optimiser.simulation.results import ReservoirRun, SystemRun
+
+_WINDOW_MONTHS = (12, 4, 12, 4, 24, 4, 12, 4) * 2
+"""For each round. Long windows move water between seasons, and short ones are quick."""
+_FIRST_MONTHS = (0, 2, 6, 1, 0, 2, 9, 3, 3, 2, 6, 1, 12, 2, 9, 3)
+"""For each round, the month in which the first whole window begins."""
+_QUIET_ROUNDS = 3
+_FIRST_REACH = 0.3
+_MOVES = np.array([(0.0, 0.0), (1.0, 0.0), (1.0, 0.95), (0.9, 0.7), (0.5, 0.0), (0.5, 0.95), (0.2, 0.7)])
+"""Shares of the program's change, each with the share of an error that a day leaves. Under a ramp, haste overshoots."""
+_MOST_ROUNDS = len(_WINDOW_MONTHS)
+_SETTLED = 1e-4
+"""A window is left alone once it has gained less than this share of the energy for `_QUIET_ROUNDS` in a row."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    run: SystemRun
+    score_mwh: float
+    runs_alone: bool
+    """Whether the reservoirs took the room under a shared downstream limit one at a time."""
+
+
+@dataclass(frozen=True, eq=False)
+class RiverProblem:
+    """One river to be operated through `period` from `starts_m`. `terms` has each reservoir's bounds on storage."""
+
+    river: System
+    period: tuple[date, date]
+    starts_m: Mapping[str, float]
+    objectives: dict[str, ObjectiveFunction]
+    terms: Mapping[str, ObjectiveTerms]
+
+    @cached_property
+    def starts(self) -> dict[str, GuideCurve]:
+        return {name: GuideCurve((self.starts_m[name],) * 12) for name in self.river.reservoirs}
+
+    def tried(self, policies: Mapping[str, Policy]) -> Attempt:
+        own = {name: policies[name] for name in self.river.reservoirs}
+        done = simulate(self.river, own, *self.period, self.starts_m)
+        score_mwh = river_score_mwh(done, self.objectives, next(iter(self.objectives.values())).prices)
+        return Attempt(done, score_mwh, any(getattr(each, "runs_alone", False) for each in own.values()))
+
+    def daily_mwh(self, done: SystemRun) -> Floats:
+        """Each day's part of the score."""
+        price = next(iter(self.terms.values())).price
+        gains = sum((price * each.energy_mwh for each in done.run_of_river.values()), np.zeros(price.size))
+        for name, each in done.reservoirs.items():
+            gains += self.objectives[name].gains_mwh(
+                each.figures, each.start_mcm, each.calendars[0], price, done.axis.month_starts
+            )
+        return gains
+
+    def scale_mwh(self, attempt: Attempt) -> float:
+        """The size of the score, which penalties may bring near zero."""
+        made_mwh = sum(each.energy_mwh.sum() for each in (attempt.run.reservoirs | attempt.run.run_of_river).values())
+        return float(made_mwh or abs(attempt.score_mwh) or 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Follower:
+    """A policy for one daily run, whose inputs are ready."""
+
+    inputs: PolicyInputs
+    runs_alone: bool
+    looks_ahead = True
+
+    def policy_inputs(self, inputs: SimulationInputs) -> Iterable[PolicyInputs]:
+        return [self.inputs]
+
+
+def _following(
+    done: ReservoirRun, terms: ObjectiveTerms, change: PoolChange, solution: Floats, remaining: Floats
+) -> PolicyInputs:
+    """Steer for the new storages, which corrects the program's small errors. Where that cannot work, give the release.
+
+    Each day leaves the share `remaining` of an error, but none that could take the reservoir past a bound.
+    """
+    spilling = done.spill_m3s + change.spill.at(solution) > 1e-6 * (done.spill_m3s + 1)
+    target_m3s = np.where(change.crossing, done.wished_m3s, done.release_m3s) + change.release.at(solution)
+    target_m3s += change.pushed * (np.abs(target_m3s) + done.release_m3s.mean())
+    target_m3s[~(spilling | change.crossing | (change.pushed != 0))] = np.nan
+    storage_mcm = np.append(done.start_mcm, done.storage_mcm + MCM_PER_M3S_DAY * change.storage.at(solution))
+    near_mcm = 0.01 * (terms.ceiling_mcm.max() - terms.floor_mcm.min())
+    clear = (storage_mcm < terms.ceiling_mcm - near_mcm) & (storage_mcm > terms.floor_mcm + near_mcm)
+    return PolicyInputs(storage_mcm, remaining * clear[1:], target_m3s)
+
+
+def _windows(done: SystemRun, count: int) -> Ints:
+    """Cut the run at the starts of months, in other places each round. Give each window's first day, and the end."""
+    months, first, starts = _WINDOW_MONTHS[count], _FIRST_MONTHS[count], done.axis.month_starts
+    cuts = starts[first::months] if starts.size > months + 1 else starts[:0]
+    return np.union1d([0, done.days.size], cuts)
+
+
+def _round(
+    problem: RiverProblem, before: Attempt, edges: Ints, reach: Floats, loose: bool
+) -> tuple[Attempt, Floats, Floats]:
+    """Solve one program, and go as far towards its answer as pays in each window.
+
+    Also return what the program promised in each window, and what each of `_MOVES` gained there.
+    """
+    program, changes = linearised(problem.river, before.run, problem.objectives, problem.terms, reach, loose)
+    hoped_mwh = np.zeros(edges.size - 1)
+    solved = np.maximum.reduceat(reach, edges[:-1]) > 0
+    solution, hoped_mwh[solved] = program.solve(list(compress(pairwise(edges.tolist()), solved)))
+
+    def moved(moves: Floats) -> Attempt:
+        share, remaining = np.repeat(moves, np.diff(edges), axis=0).T
+        scaled, runs = solution * np.resize(share, solution.size), before.run.reservoirs
+        inputs = {name: _following(runs[name], problem.terms[name], changes[name], scaled, remaining) for name in runs}
+        return problem.tried({name: _Follower(each, before.runs_alone) for name, each in inputs.items()})
+
+    attempts = [before, *(moved(np.tile(move, (solved.size, 1))) for move in _MOVES[1:])]
+    gains_mwh = np.array([np.add.reduceat(problem.daily_mwh(each.run), edges[:-1]) for each in attempts])
+    gains_mwh = gains_mwh - gains_mwh[0]
+    attempts.append(moved(_MOVES[gains_mwh.argmax(axis=0)]))
+    return max(attempts, key=lambda each: each.score_mwh), hoped_mwh, gains_mwh
+
+
+def refined(
+    problem: RiverProblem, best: Attempt, rounds: int = _MOST_ROUNDS, progress: Progress = silent
+) -> tuple[Attempt, float]:
+    """Also return the share of the energy that the last rounds still gained, or 0 if the score settled."""
+    days, scale_mwh = best.run.days.size, problem.scale_mwh(best)
+    what = f"Foresight for {', '.join(problem.river.reservoirs)} together"
+    reach, quiet, scores_mwh = np.full((2, days), _FIRST_REACH), np.zeros(days), [best.score_mwh]
+    for count in range(rounds):
+        progress(what, count / rounds)
+        edges, loose = _windows(best.run, count), count % 4 in (1, 2)
+        lengths = np.diff(edges)
+        active = np.repeat(np.minimum.reduceat(quiet, edges[:-1]) < _QUIET_ROUNDS, lengths)
+        if not active.any():
+            break
+        best, hoped_mwh, gains_mwh = _round(problem, best, edges, reach[int(loose)] * active, loose)
+        settled_mwh = _SETTLED * scale_mwh * lengths / days
+        kept = gains_mwh[1:4].max(axis=0) / np.maximum(hoped_mwh, 1e-9)
+        growth = np.select([hoped_mwh < settled_mwh, kept > 0.7, kept > 0.3, kept > -1], [1.0, 1.5, 0.8, 0.5], 0.3)
+        reach[int(loose)] = np.minimum(reach[int(loose)] * np.repeat(growth, lengths), 1.0)
+        quiet = (quiet + 1) * np.repeat((hoped_mwh < 4 * settled_mwh) & (gains_mwh.max(axis=0) < settled_mwh), lengths)
+        scores_mwh.append(best.score_mwh)
+    progress(what, 1.0)
+    return best, (scores_mwh[-1] - scores_mwh[-5:][0]) / scale_mwh if (quiet < _QUIET_ROUNDS).any() else 0.0
