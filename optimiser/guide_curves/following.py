@@ -23,7 +23,8 @@ def _distances_m(curve: GuideCurve, done: ReservoirRun) -> Floats:
 
 
 def _limits_m(done: ReservoirRun) -> Floats:
-    return np.array([[_UNREACHED_SHARE], [_STRAYED_SHARE]]) * (done.reservoir.max_level_m - done.reservoir.min_level_m)
+    range_m = done.reservoir.max_level_m - done.reservoir.min_level_m
+    return np.array([[_UNREACHED_SHARE * range_m], [_STRAYED_SHARE * range_m]])
 
 
 def straying(curve: GuideCurve, done: ReservoirRun) -> float:
