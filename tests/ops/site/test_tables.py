@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from connectors.units import Quantity
 from ops.errors import USER_ERRORS, UserError
 from ops.site.load import load_site
+from ops.site.schema import site_schema
 from ops.site.sources.tables import TableSource, load_geometry, load_inflow, load_series, record_anomalies
 from optimiser.records import check_plant_energy
 
@@ -33,7 +34,7 @@ def daily(values):
 
 def test_a_name_alone_is_a_source_to_pydantic_and_to_editors():
     assert TableSource.model_validate("a.csv") == TableSource(file="a.csv")
-    schema = TableSource.model_json_schema()
+    schema = site_schema()["$defs"]["TableSource"]
     written = ("a.csv", {"file": "a.csv", "unit": "cfs"}, {"file": "a.csv", "unti": "cfs"}, 3)
     assert [jsonschema_rs.is_valid(schema, one) for one in written] == [True, True, False, False]
 
