@@ -25,7 +25,7 @@ from tests.optimiser.dispatch.cases import check, hours
 from tests.optimiser.dispatch.generated import generated
 from tests.optimiser.dispatch.published import HYDROELS_BEST, SHOP_EARNS, Hydroels, Shop, unit_flows
 
-LARGE_SEEDS, HARDER_SEEDS = range(6), range(2)
+LARGE_SEEDS, HARDER_SEEDS = range(6), range(6)
 LARGE_SEARCH_S, HARDER_SEARCH_S = 26, 55
 """The large systems get more time than their target, so that the table shows how near they come."""
 

@@ -43,6 +43,10 @@ class Piece:
     """Points by units, in the order of `by_load`. Only a ramp limit needs them."""
 
 
+Offer = tuple[Piece, int, list[int]]
+"""A piece, with its switch and the weights of its further points."""
+
+
 def by_load(piece: Piece | None, power_mw: Floats) -> Ints:
     """Order a set's units, on the last axis: group by group, and within each the most loaded first."""
     group = np.repeat(np.arange(len(piece.counts)), piece.counts) if piece else np.zeros(0)

@@ -12,17 +12,19 @@ from itertools import pairwise
 import numpy as np
 
 from optimiser.dispatch.commitment import add_changes, add_starts, groups_of
-from optimiser.dispatch.curves import Piece, on_piece, units_of
+from optimiser.dispatch.curves import Offer, Piece, on_piece, units_of
+from optimiser.dispatch.cuts import Intake, Outflow
 from optimiser.dispatch.options import Options
 from optimiser.dispatch.problem import DispatchProblem, Flags, rated_mw_per_m3s
-from optimiser.dispatch.ramps import Offer, add_ramps
+from optimiser.dispatch.ramps import add_ramps
 from optimiser.dispatch.replay import NodeHours, UnitSchedule, delivered_share, reserved_m3s
 from optimiser.dispatch.reservoirs import Pool
 from optimiser.dispatch.rules import RuleConstraints
 from optimiser.dispatch.supply import CHANGE_SHARE, FLOW_TARGET, STRICT, add_supply
 from optimiser.linear.program import Program, Solution
+from optimiser.linear.relaxation import Choice
 from optimiser.linear.routing import Stream
-from optimiser.linear.terms import Terms, scaled
+from optimiser.linear.terms import Terms, merged, scaled
 from optimiser.model.plant import RunOfRiver
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.system import Node
@@ -47,11 +49,16 @@ class Reference:
 class _PlantTerms:
     """By step."""
 
-    switches: list[list[int]] = field(default_factory=list)
+    offers: list[list[Offer]] = field(default_factory=list)
+    choices: list[Choice] = field(default_factory=list)
     flow_m3s: list[Terms] = field(default_factory=list)
     power_mw: list[Terms] = field(default_factory=list)
     curve_mw: list[Terms] = field(default_factory=list)
     spare_mw: list[Terms] = field(default_factory=list)
+
+    @property
+    def switches(self) -> list[Sequence[int]]:
+        return [choice.switches for choice in self.choices]
 
     @property
     def running(self) -> list[Terms]:
@@ -60,12 +67,13 @@ class _PlantTerms:
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A node's or a thermal plant's variables, and among them its switches in each step."""
+    """A node's or a thermal plant's variables, and what is to be decided for it in each step."""
 
-    variables: Sequence[int]
-    switches: list[list[int]]
+    variables: list[int]
+    choices: list[list[Choice]]
     river: str | None = None
     """Named for its last node."""
+    intakes: Sequence[Intake] = ()
 
 
 class Model:
@@ -90,6 +98,8 @@ class Model:
         self.blocks: list[Block] = []
         """The thermal plant, and then the nodes, upstream first."""
         self.problem, self.options, self._units_fixed = problem, options, fixed_thermal is not None
+        self.intakes: dict[str, list[Intake]] = {}
+        """By run-of-river plant: its steps in which the plan decides what arrives."""
         self._plants: dict[str, _PlantTerms] = {}
         self._pools: dict[str, Pool] = {}
         self._commitment: list[int] = []
@@ -100,8 +110,7 @@ class Model:
             inflow = inflows[node.name] = problem.arrivals[node.name].stream(outflows)
             plant = self._add_plant(node)
             if isinstance(node, Reservoir):
-                advised_mcm = reference.advised[node.name].edges_mcm
-                water = node, run, advised_mcm, inflow, plant.flow_m3s, plant.running
+                water = node, run, reference.advised[node.name], inflow, plant.flow_m3s, plant.running
                 pool = self._pools[node.name] = Pool(self.program, problem, *water, units_fixed=self._units_fixed)
                 outflows[node.name] = pool.outflow
                 self._add_head(pool, plant, reference.price_per_mwh)
@@ -117,14 +126,24 @@ class Model:
             variables[name] += range(first, len(self.program))
         for name, plant in self._plants.items():
             mouth = [name, *(reach.target for reach in problem.system.reaches_below(name))][-1]
-            self.blocks.append(Block(variables[name], plant.switches, mouth))
+            choices = [[choice] if choice.switches else [] for choice in plant.choices]
+            for t, binary in self._pools[name].binaries if name in self._pools else ():
+                choices[t].append(Choice([binary]))
+            self.blocks.append(Block(variables[name], choices, mouth, self.intakes.get(name, [])))
+        self._variables = variables
         steps = range(len(problem.horizon))
         hydro = [[term for plant in self._plants.values() for term in plant.power_mw[t]] for t in steps]
         spare = [[term for name in problem.water for term in self._plants[name].spare_mw[t]] for t in steps]
         self._supply = add_supply(self.program, problem, hydro, spare, fixed_thermal)
         self.changes += self._supply.changes
         self._commitment += self._supply.commitment
-        self.blocks[:0] = [Block(on, [[switch] for switch in on]) for on in self._supply.thermal_on.values()]
+        free = set(self.program.switches)
+        self.blocks[:0] = [
+            Block(on, [[Choice([switch])] if switch in free else [] for switch in on])
+            for on in self._supply.thermal_on.values()
+        ]
+        self.balances = self._supply.balances
+        """The rows whose shadow prices are the marginal costs."""
 
     @property
     def states(self) -> dict[int, float]:
@@ -135,6 +154,18 @@ class Model:
             states |= pool.states | {each: float(pool.reference.zones[edge] > border) for (edge, border), each in zones}
         return states
 
+    @property
+    def outflows(self) -> dict[int, Outflow]:
+        """The reservoirs' outflows in each step, by their variables."""
+        return {
+            terms[0][0]: Outflow(offers, bypass + spill)
+            for name, pool in self._pools.items()
+            for terms, offers, bypass, spill in zip(
+                pool.outflow.terms, self._plants[name].offers, pool.bypass, pool.spill, strict=True
+            )
+            if terms and terms[0][1] == 1
+        }
+
     def _add_head(self, pool: Pool, plant: _PlantTerms, price_per_mwh: Floats) -> None:
         """Let the plan trade water for head: a level above the reference's adds to the power that the reference makes.
 
@@ -144,7 +175,7 @@ class Model:
         """
         program, one, charges = self.program, self.program.variable(1, 1), np.zeros(len(pool.storage) + 1)
         for t, mw_per_m in enumerate(pool.reference.mw_per_m.tolist()):
-            if mw_per_m <= 0 or not plant.switches[t]:
+            if mw_per_m <= 0 or not plant.choices[t].switches:
                 continue
             lift, lift_m = pool.head_change_m(t)
             more_mw = scaled([*lift, (one, lift_m)], mw_per_m)
@@ -168,20 +199,22 @@ class Model:
 
     def smooth(self, price_per_mw: float) -> None:
         """Charge each change of a storage plant's load, so that of nearly equal plans the steadiest is chosen."""
-        for plant in (self._plants[name] for name in self._pools):
-            for before, after in pairwise(plant.power_mw):
+        for name in self._pools:
+            for before, after in pairwise(self._plants[name].power_mw):
                 if before or after:
                     up, down = self.program.slack(price_per_mw), self.program.slack(price_per_mw)
                     self.program.require([*after, *scaled(before, -1), (up, -1.0), (down, 1.0)], 0, 0)
                     self._smoothing += up, down
+                    self._variables[name] += up, down
 
     def _add_plant(self, node: Node) -> _PlantTerms:
         program, share = self.program, delivered_share(node)
         terms = self._plants[node.name] = _PlantTerms()
-        offers: list[list[Offer]] = []
+        offers = terms.offers
         for pieces in self.options.get(node.name, [()] * len(self.problem.horizon)):
             switches = [program.switch(on=self._units_fixed or None) for _ in pieces]
             offers.append([])
+            rows = []
             flow: Terms = []
             power: Terms = []
             spare: Terms = []
@@ -189,13 +222,14 @@ class Model:
                 weights = [program.variable(0, 1) for _ in piece.flow_m3s[1:]]
                 offers[-1].append((piece, switch, weights))
                 if weights:
-                    program.require([(switch, -1.0), *((weight, 1.0) for weight in weights)], high=0)
+                    rows.append(program.require([(switch, -1.0), *((weight, 1.0) for weight in weights)], high=0))
                 flow += on_piece(switch, weights, piece.flow_m3s)
                 power += on_piece(switch, weights, share * piece.power_mw)
                 spare += on_piece(switch, weights, piece.top_mw - piece.power_mw)
             if len(switches) > 1:
-                program.require([(switch, 1.0) for switch in switches], high=1)
-            terms.switches.append(switches)
+                rows.append(program.require([(switch, 1.0) for switch in switches], high=1))
+            ranks = [(1, sum(piece.counts), *piece.counts, place) for place, piece in enumerate(pieces, 1)]
+            terms.choices.append(Choice(switches, [weights for _, _, weights in offers[-1]], ranks, rows))
             terms.flow_m3s.append(program.total(flow))
             terms.power_mw.append(list(power))
             terms.curve_mw.append(power)
@@ -246,6 +280,9 @@ class Model:
             for t, running in enumerate(plant.running):
                 taken = plant.flow_m3s[t] + scaled(running, owed[t] - sure[t]) + scaled(inflow.terms[t], -1)
                 self.program.prefer(taken, high=inflow.known_m3s[t] - sure[t], penalty=penalty)
+                if shares := merged(inflow.terms[t]):
+                    intake = Intake(plant.offers[t], inflow.known_m3s[t] - owed[t], shares)
+                    self.intakes.setdefault(node.name, []).append(intake)
         return Stream(
             inflow.terms, *(flow - lost_m3s for flow in (inflow.known_m3s, inflow.least_m3s, inflow.most_m3s))
         )
@@ -298,4 +335,4 @@ class Model:
         return {node: np.array([solution.of(each) for each in terms[node]]) for node in self.options}
 
     def marginal_costs(self, solution: Solution) -> Floats:
-        return self.program.shadow_prices(solution, self._supply.balances) / self.problem.horizon.length_h
+        return self.program.shadow_prices(solution, self.balances) / self.problem.horizon.length_h

@@ -9,16 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from optimiser.dispatch.commitment import groups_of
-from optimiser.dispatch.curves import Piece, on_piece
+from optimiser.dispatch.curves import Offer, on_piece
 from optimiser.dispatch.problem import DispatchProblem, Flags, rated_mw_per_m3s
 from optimiser.dispatch.supply import RULE
 from optimiser.linear.program import Program
 from optimiser.linear.terms import Terms, scaled
 from optimiser.model.plant import Unit
 from optimiser.series import Floats
-
-Offer = tuple[Piece, int, list[int]]
-"""A piece, with its switch and the weights of its further points."""
 
 
 def _change_mw(problem: DispatchProblem, node: str, unit: Unit) -> tuple[float, float]:

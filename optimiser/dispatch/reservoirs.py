@@ -38,7 +38,7 @@ class Pool:
         problem: DispatchProblem,
         reservoir: Reservoir,
         reference: NodeHours,
-        advised_mcm: Floats,
+        advised: NodeHours,
         inflow: Stream,
         turbine: list[Terms],
         running: list[Terms],
@@ -52,13 +52,15 @@ class Pool:
         self._start_mcm = float(reference.edges_mcm[0])
         self._floor, self._crest = self.volume([reservoir.min_level_m, reservoir.spill_level_m]).tolist()
         self._stored = (reference.edges_mcm - self._start_mcm) / MCM_PER_M3S_HOUR
-        self.advised = (advised_mcm - self._start_mcm) / MCM_PER_M3S_HOUR
+        self.advised = (advised.edges_mcm - self._start_mcm) / MCM_PER_M3S_HOUR
         """The volume at each edge if the advised water runs steadily."""
+        self._advised_run = advised
         self.storage: list[int] = []
         self.spill: list[Terms] = []
         self.states: dict[int, float] = {}
         """The binaries that say whether the pool is full or empty, each with its value in the reference."""
         self._full: list[Terms] = []
+        self._binaries: list[tuple[int, int]] = []
         self._lowest, self._highest = [0.0], [0.0]
         self.outlets = self._add_outlets()
         self.bypass = [[(each[t], 1.0) for each in self.outlets] for t in range(len(turbine))]
@@ -77,6 +79,11 @@ class Pool:
             _ZONE_MARGIN * max(reservoir.largest_release_m3s, 1e-3),
             OVERRUN * self.penalty_scale,
         )
+
+    @property
+    def binaries(self) -> list[tuple[int, int]]:
+        """Those of `states` and of the zones, each after its step."""
+        return self._binaries + [(edge - 1, binary) for (edge, _), binary in self.zones.binaries.items()]
 
     def volume(self, level_m: np.typing.ArrayLike) -> Floats:
         return np.asarray((self.reservoir.geometry.storage_at(level_m) - self._start_mcm) / MCM_PER_M3S_HOUR)
@@ -103,6 +110,24 @@ class Pool:
         if edge > t:
             return self.spill[t], 0.0
         return (scaled(self._full[t - 1], enough_m3s), 0.0) if t else ([], enough_m3s * (self._crest <= 1e-6))
+
+    def count_spill(self, last: int, overruns: Terms, raised: float, spare: float) -> None:
+        """Count spill against the budgets up to step `last`. Otherwise a pond could spill, and then release it all.
+
+        The rules have `raised` those budgets by a known volume and by `overruns`, and leave `spare` of them free.
+        The limit can be put on the outflow or on the storage, which is the same unless a plant above changes what
+        arrives. More water could then make the first impossible, and less the second. The one with more margin is used.
+        """
+        if not any(self.spill[: last + 1]):
+            return
+        length_h, advised, end = self.problem.horizon.length_h[: last + 1], self._advised_run, self.advised[last + 1]
+        if self._crest - end > spare:
+            terms = [term for t, hours in enumerate(length_h) for term in scaled(self.outflow.terms[t], hours)]
+            high = (advised.outflow_m3s - self.outflow.known_m3s)[: last + 1] @ length_h
+        else:
+            terms = [(self.storage[last], -1.0)]
+            high = (self.reference.lost_m3s - advised.lost_m3s)[: last + 1] @ length_h - end
+        self.program.prefer(terms + overruns, high=float(high + raised), penalty=OVERRUN * self.penalty_scale)
 
     def hold_near_reference(self) -> None:
         """Hold the level close to the reference, where the plant's curves are true."""
@@ -207,6 +232,7 @@ class Pool:
         program.require([(storage, 1.0), (spill, -rise)], high=crest)
         program.require([(storage, 1.0), (spill, -rise), (full, -depth)], low=crest - depth)
         self.spill[t], self._full[t] = [(spill, 1.0)], [(full, 1.0)]
+        self._binaries.append((t, full))
         self.states[full] = float(self._stored[t + 1] >= crest and self.reference.spill_m3s[t] > 0)
 
     def _add_floor(self, t: int, depth: float) -> None:
@@ -219,6 +245,7 @@ class Pool:
         program.require([*self.running[t], (shut, 1.0)], high=1)
         program.require([*self.bypass[t], (shut, capacity)], high=capacity)
         program.prefer([storage, (shut, depth)], low=self._floor, penalty=self.strict)
+        self._binaries.append((t, shut))
         self.states[shut] = float(self._stored[t + 1] < self._floor and self.reference.release_m3s[t] <= 1e-6)
 
     def _add_level_limits(self) -> bool:

@@ -21,10 +21,13 @@ from optimiser.dispatch.solving import MOST_MISFIT, Solved
 from optimiser.dispatch.supply import add_supply
 from optimiser.linear.program import Program
 from optimiser.model.reservoir import Reservoir
+from optimiser.operation.reasons import ON_CURVE_M
 from optimiser.power.loading import best_loading, plant_capacity_m3s
 from optimiser.series import Floats
 
 _UNSPENT = 0.02
+_DRAWN_DOWN = 0.1
+"""Of the way from the policy's level to the minimum level: a plan that ends lower says so."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +185,9 @@ def _warnings(
     for name, pool in pools.items():
         if problem.water[name].budgeted and pool.release_mcm < (1 - _UNSPENT) * pool.budget_mcm:
             yield Message("plan.water_unspent", name=name, share=pool.release_mcm / pool.budget_mcm)
+        margin_m = max(_DRAWN_DOWN * (pool.target_level_m - problem.system.reservoirs[name].min_level_m), ON_CURVE_M)
+        if problem.water[name].budgeted and pool.end_level_m < pool.target_level_m - margin_m:
+            yield Message("plan.ends_low", name=name, level_m=pool.end_level_m, target_m=pool.target_level_m)
     at_a_loss = (problem.grid.price_per_mwh < 0) & np.array([hour.export_mw > TOLERANCE for hour in hours])
     yield from during(problem, at_a_loss, Message("plan.negative_price"))
     for name, roster in named.items():

@@ -230,14 +230,18 @@ class RuleConstraints:
             each.kind in (layout.FLOW_FALL, layout.LEVEL_RISE) or (each.point and each.kind in MINIMUMS)
             for each in pool.reference.bounds
         )
+        overruns, raised, spare = Terms(), 0.0, 0.0
         for day, budget in enumerate(water.budget_m3s_h.tolist()):
             (sure, perhaps), volume = self._needed_m3s_h(day), self._volume(day)
+            spare += max(budget - sure, 0.0)
             if pool.reference.spill_m3s[pool.problem.horizon.day == day].any() and sure > budget:
                 sure, perhaps = 0.0, [*perhaps, (program.variable(1, 1), sure - budget)]  # the spill may do it
             overrun = [(program.slack(OVERRUN * pool.penalty_scale), -1.0)] if perhaps or open_ended else []
             if overrun and not open_ended:
                 program.require(overrun + perhaps, low=0)
             program.prefer(volume + overrun, high=max(budget, sure), penalty=pool.strict)
+            overruns, raised = overruns + overrun, raised + max(sure - budget, 0.0)
+            pool.count_spill(pool.problem.horizon.steps_of(day)[-1], overruns, raised, spare)
             if water.dumped_m3s_h[day] > 0:
                 program.prefer(volume, low=water.dumped_m3s_h[day], penalty=POLICY * pool.penalty_scale)
             # With no plant, the operator's instruction is the recommendation, which is a steady flow.

@@ -7,6 +7,7 @@ enough to change its cost, all this is repeated around it.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -24,6 +25,10 @@ MOST_MISFIT = 0.01
 _ROUNDS = 6
 _REACHES = (0.6, 0.2, 0.05, 0.0125, 3e-3, 8e-4, 2e-4, 5e-5)
 _WIDE_REACH = 0.1
+_COARSE_GAP = 0.004
+"""From this gap, every second reach is enough."""
+_FINISHING = 2.5
+"""Times the building of the program: what the search leaves of the time limit for the polish."""
 _POLISH_S = 3.0
 _AGREED = 2e-6
 _HEAD_MOVED = 5e-4
@@ -59,14 +64,16 @@ def solve(problem: DispatchProblem, effort: Effort, clock: Callable[[], float]) 
         options = {node: whole_curves(problem, node, runs[node], exacting=node in exacting) for node in problem.plants}
         model = Model(problem, options, reference, near=near)
         model.smooth(_change_price(problem, effort))
-        found = search(model, effort, lambda: deadline - clock())
+        search_end = deadline - min(_FINISHING * (clock() - began), effort.time_limit_s / 4)
+        found = search(model, effort, partial(_left_s, clock, search_end))
         schedule, prices = model.schedule(found.solution), model.marginal_costs(found.solution)
         wasteful, size = _wasteful(model, found.solution, schedule), model.program.size_of(found.solution)
         reference = Reference(
             replay(problem, schedule), advised, np.where(np.isnan(prices), reference.price_per_mwh, prices)
         )
-        schedule, reference, cost = _polished(problem, effort, schedule, reference, size)
-        misfit = (cost - model.running_cost(found.solution)) / size
+        expected = model.running_cost(found.solution)
+        schedule, reference, cost = _polished(problem, effort, schedule, reference, expected, size)
+        misfit = (cost - expected) / size
         cost += model.commitment_cost(found.solution)
         faulty = any(map(is_avoidable, breaches(problem, reference.runs, schedule.thermal_on)))
         gained = min((each for broken, each, _ in rounds if not broken), default=np.inf) - cost > effort.gap * size / 2
@@ -84,6 +91,10 @@ def solve(problem: DispatchProblem, effort: Effort, clock: Callable[[], float]) 
             return _best(rounds)
         near = failed and len(rounds) > 1
         exacting |= wasteful
+
+
+def _left_s(clock: Callable[[], float], deadline: float) -> float:
+    return deadline - clock()
 
 
 def _best(rounds: list[tuple[bool, float, Solved]]) -> Solved:
@@ -150,17 +161,18 @@ def _wasteful(model: Model, solution: Solution, schedule: UnitSchedule) -> set[s
 
 
 def _polished(
-    problem: DispatchProblem, effort: Effort, schedule: UnitSchedule, reference: Reference, size: float
+    problem: DispatchProblem, effort: Effort, schedule: UnitSchedule, reference: Reference, expected: float, size: float
 ) -> tuple[UnitSchedule, Reference, float]:
     """Move the flows by successive linear programs. Return the schedule, its replay and its cost without starts."""
-    cost = np.inf
-    for reach in _REACHES:
+    cost, coarse = np.inf, effort.gap >= _COARSE_GAP
+    for reach in _REACHES[1::2] if coarse else _REACHES:
         runs = reference.runs
         options = {node: close_curves(problem, node, runs[node], each, reach) for node, each in schedule.pieces.items()}
         model = Model(problem, options, reference, fixed_thermal=schedule.thermal_on)
         model.smooth(_change_price(problem, effort))
         solution = model.program.solve(model.states)
-        if model.states:  # the pools may also fill, empty or change zone in other steps than they did
+        borne_out = coarse and solution is not None and model.running_cost(solution) <= expected + effort.gap * size / 2
+        if model.states and not borne_out:  # the pools may also fill, empty or change zone in other steps than they did
             start = solution.x if solution else None
             solution = model.program.solve(gap=1e-6, seconds=_POLISH_S, brief=True, start=start) or solution
         if solution is None:

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 from highspy import Highs, HighsModelStatus, HighsStatus, MatrixFormat, ObjSense, kSolutionStatusFeasible
+from scipy import sparse
 
 from optimiser.linear.terms import Terms
-from optimiser.series import Floats, Ints
+from optimiser.series import Floats
 
 # These heuristics take most of HiGHS's time on an easy program, which a few branches settle without them.
 _HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
@@ -33,7 +34,7 @@ class Solution:
 
 @dataclass(frozen=True, eq=False)
 class Arrays:
-    """A program as HiGHS takes it. The matrix is stored by rows."""
+    """A program as HiGHS takes it."""
 
     cost: Floats
     low: Floats
@@ -41,16 +42,14 @@ class Arrays:
     integer: np.typing.NDArray[np.bool_]
     row_low: Floats
     row_high: Floats
-    starts: Ints
-    columns: Ints
-    weights: Floats
+    matrix: sparse.csr_array
 
     def solver(self, low: Floats, high: Floats, integer: np.typing.NDArray[np.bool_]) -> Highs:
         highs = Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
-        sizes = self.cost.size, self.row_low.size, self.weights.size
+        sizes = self.cost.size, self.row_low.size, self.matrix.nnz
         figures = self.cost, low, high, self.row_low, self.row_high
-        matrix = self.starts.astype(np.int32), self.columns.astype(np.int32), self.weights
+        matrix = self.matrix.indptr[:-1].astype(np.int32), self.matrix.indices.astype(np.int32), self.matrix.data
         form = int(MatrixFormat.kRowwise), int(ObjSense.kMinimize), 0.0
         if highs.passModel(*sizes, *form, *figures, *matrix, integer.astype(np.int32)) == HighsStatus.kError:
             raise ValueError("the program has a figure that is too large for the solver")
@@ -61,6 +60,12 @@ class Arrays:
         highs = self.solver(self.low, self.high, self.integer)
         highs.run()
         return np.array(highs.getSolution().col_value) if highs.getModelStatus() == HighsModelStatus.kOptimal else None
+
+
+def matrix_of(rows: Sequence[Terms], variables: int) -> sparse.csr_array:
+    terms = np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.float64)
+    places = np.repeat(np.arange(len(rows)), [len(each) for each in rows]), terms[::2].astype(np.int64)
+    return sparse.csr_array((terms[1::2], places), shape=(len(rows), variables))
 
 
 class Program:
@@ -133,7 +138,7 @@ class Program:
 
     def cost_of(self, solution: Solution, variables: list[int]) -> float:
         """Sum these variables' part of the objective."""
-        return float(self._arrays().cost[variables] @ solution.x[variables])
+        return float(self.arrays().cost[variables] @ solution.x[variables])
 
     def solve(
         self,
@@ -149,7 +154,7 @@ class Program:
 
         With `whole`, only those variables are integers. `start` is a solution for the search to improve on.
         """
-        arrays = self._arrays()
+        arrays = self.arrays()
         low, high = self._bounds(fixed or {})
         integer = arrays.integer & (low < high)
         if whole is not None:
@@ -178,7 +183,7 @@ class Program:
         Those solutions are the ones that keep at its bound each variable and row that has a shadow price. If a later
         objective cannot be solved, the solution of the one before is returned.
         """
-        arrays, found = self._arrays(), None
+        arrays, found = self.arrays(), None
         highs = arrays.solver(arrays.low, arrays.high, np.zeros(len(self), dtype=np.bool_))
         highs.setOptionValue("time_limit", float(seconds))
         for terms in objectives:
@@ -202,7 +207,7 @@ class Program:
 
     def shadow_prices(self, solution: Solution, rows: list[int]) -> Floats:
         """Compute the marginal cost of each of these rows, with the integers fixed. They are NaN if that fails."""
-        integers = np.flatnonzero(self._arrays().integer).tolist()
+        integers = np.flatnonzero(self.arrays().integer).tolist()
         solved = self.solve({variable: round(solution.x[variable]) for variable in integers})
         if solved is None or self._linear is None:
             return np.full(len(rows), np.nan)
@@ -210,8 +215,8 @@ class Program:
 
     def _solve_linear(self, low: Floats, high: Floats, seconds: float) -> Solution | None:
         warm = self._linear is not None
-        highs = self._linear = self._linear or self._arrays().solver(low, high, np.zeros(low.size, dtype=np.bool_))
-        highs.setOptionValue("solver", "ipm" if not warm and low.size > _LARGE else "simplex")
+        highs = self._linear = self._linear or self.arrays().solver(low, high, np.zeros(low.size, dtype=np.bool_))
+        highs.setOptionValue("solver", "ipm" if not warm and np.count_nonzero(low < high) > _LARGE else "simplex")
         highs.changeColsBounds(low.size, np.arange(low.size, dtype=np.int32), low, high)
         highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.01))  # its clock runs on over solves
         highs.run()
@@ -225,22 +230,18 @@ class Program:
         return None
 
     def _bounds(self, fixed: Mapping[int, float]) -> tuple[Floats, Floats]:
-        low, high = self._arrays().low.copy(), self._arrays().high.copy()
+        low, high = self.arrays().low.copy(), self.arrays().high.copy()
         low[list(fixed)] = high[list(fixed)] = list(fixed.values())
         return low, high
 
-    def _arrays(self) -> Arrays:
+    def arrays(self) -> Arrays:
         if self._packed is None:
             low, high, integer = np.array(self._columns, dtype=np.float64).T.copy()
             row_low, row_high = np.array(self._limits, dtype=np.float64).reshape(-1, 2).T.copy()
-            rows = np.repeat(np.arange(len(self._rows)), [len(terms) for terms in self._rows])
-            terms = np.fromiter(chain.from_iterable(chain.from_iterable(self._rows)), np.float64)
-            cells, cell = np.unique(rows * len(self) + terms[::2].astype(np.int64), return_inverse=True)
-            weights = np.bincount(cell, terms[1::2], cells.size).astype(np.float64)
-            starts = np.searchsorted(cells, np.arange(len(self._rows)) * len(self))
+            matrix = matrix_of(self._rows, len(self))
             cost = np.array(self._costs, dtype=np.float64)
-            if np.isnan(np.concatenate([cost, low, high, row_low, row_high, weights])).any():
+            if np.isnan(np.concatenate([cost, low, high, row_low, row_high, matrix.data])).any():
                 raise ValueError("the program has a figure that is not a number")
-            self._packed = Arrays(cost, low, high, integer > 0, row_low, row_high, starts, cells % len(self), weights)
+            self._packed = Arrays(cost, low, high, integer > 0, row_low, row_high, matrix)
             self._linear = None
         return self._packed

@@ -8,3 +8,11 @@ Terms = list[tuple[int, float]]
 
 def scaled(terms: Iterable[tuple[int, float]], factor: float) -> Terms:
     return [(variable, weight * factor) for variable, weight in terms]
+
+
+def merged(terms: Terms) -> dict[int, float]:
+    """Add up each variable's weights."""
+    weights: dict[int, float] = {}
+    for variable, weight in terms:
+        weights[variable] = weights.get(variable, 0.0) + weight
+    return weights

@@ -13,7 +13,7 @@ from optimiser.dispatch.horizon import Horizon
 from optimiser.dispatch.planner import dispatch
 from optimiser.dispatch.problem import Effort, Thermal, UnitState
 from optimiser.model.lookups import Seasonal, Table
-from optimiser.model.plant import Demand, Outage, Plant, RunOfRiver
+from optimiser.model.plant import Demand, HillChart, Outage, Penstock, Plant, RunOfRiver, Unit
 from optimiser.model.reach import Reach
 from optimiser.model.rules import DownstreamLimit, MaxRelease, MeetDemand, MinRelease, Ramp, Withdrawal
 from optimiser.model.spillways import WeirSpillway
@@ -279,6 +279,53 @@ def test_a_small_pond_is_not_swung_between_full_and_empty_in_hours_of_one_price(
     pond = lake([unit("a", 20)], 5, area_km2=0.001, min_level_m=95.0)
     plan = planned(problem_for([pond], horizon, grid_for(horizon, price=prices)), gap=1e-3)
     assert flows(plan)[11:15] == approx(5, 0.01)  # it empties and fills only beside a change of price
+
+
+@pytest.mark.parametrize("spillway", [None, WeirSpillway(101, 200)])
+def test_a_pond_cannot_spill_and_then_release_its_whole_budget(spillway):
+    # 5 m3/s for an hour is 1 m. Only the last hour is dear, and the 1 m above the curve is all that can be saved for it.
+    pond = lake([unit("G", 40)], 5, area_km2=0.018, min_level_m=96, max_level_m=101, spillway=spillway)
+    plan = selling(pond, [-1, -1, -1, -1, -1, 90])
+    assert plan.reservoirs["lake"].end_level_m == approx(100, abs=0.02)
+    assert flows(plan) == approx([0, 0, 0, 0, 0, 10], abs=0.35)  # a weir holds 5 cm more
+
+
+def test_a_pond_that_gets_less_from_above_than_was_advised_keeps_its_level_or_says_so():
+    def lower(**more):
+        pond = lake([unit("H")], 0, "pond", area_km2=0.018, min_level_m=96, **more)
+        above = lake([unit("G")], 4)  # it saves its water for the last hour, too late to arrive
+        return selling(above, [10, 11, 90], others=[pond], reaches=[Reach("lake", "pond", 1 / 24)])
+
+    assert lower(max_level_m=100.5).reservoirs["pond"].end_level_m == approx(100, abs=1e-3)
+    deep = lower(max_level_m=109)  # it cannot fill. It releases 12 and gets 4 + 2, and 5 m3/s for an hour is 1 m
+    assert any(each.startswith("pond ends at 98.80 m, below the 100.00 m") for each in deep.warnings)
+
+
+def test_each_penstock_loses_head_by_its_own_flow():
+    shared, single = Penstock("shared", 0.02), Penstock("single", 0.01)
+    units = [unit("A", penstock=shared), unit("B", penstock=shared), unit("C", penstock=single)]
+    horizon = hours(2)
+
+    def made_mw(inflow_m3s):
+        problem = problem_for([lake(units, inflow_m3s)], horizon, grid_for(horizon, price=50))
+        plan = dispatch(problem, Effort(gap=1e-5, compares_flat=False), lambda: 0.0)
+        return column(plan, "lake") / (9.81e-3 * 0.9)
+
+    assert made_mw(30) == approx(20 * (100 - 0.02 * 20**2) + 10 * (100 - 0.01 * 10**2), 1e-4)
+    best = 12 / (1 + 2**0.5)  # the losses k Q^3 are least where k Q^2 is the same in both
+    assert made_mw(12).mean() == approx(1200 - 0.02 * best**3 - 0.01 * (12 - best) ** 3, 1e-3)
+
+
+@pytest.mark.parametrize(("level_m", "running", "efficiency"), [(92, "low", 0.88), (104, "high", 0.87)])
+def test_the_unit_that_is_best_at_the_present_head_runs(level_m, running, efficiency):
+    charts = {"low": [[0.9, 0.9], [0.7, 0.7]], "high": [[0.73, 0.73], [0.93, 0.93]]}  # at heads of 90 and 110 m
+    units = [Unit(name, 10, HillChart.of([5, 10], [90, 110], rows), 5) for name, rows in charts.items()]
+    horizon, pool = hours(2), {"state": ReservoirState(level_m=level_m), "value_per_m3": 1e-4}
+    reservoir = lake(units, 10, plant={"max_flow_m3s": 10})
+    problem = problem_for([reservoir], horizon, grid_for(horizon, price=50), pool=pool)
+    plan = dispatch(problem, Effort(gap=1e-5, compares_flat=False), lambda: 0.0)
+    assert runs(plan, running) == "##"
+    assert column(plan, "lake") == approx(9.81e-3 * efficiency * 10 * level_m, 1e-4)
 
 
 def test_an_end_level_out_of_reach_is_named_and_casts_no_doubt_on_the_curves():

@@ -1,0 +1,52 @@
+"""The search by rivers, against HiGHS's own search of the same program."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from optimiser.dispatch.cuts import violated_cuts
+from optimiser.dispatch.decomposition import Decomposition
+from optimiser.dispatch.model import Model, Reference
+from optimiser.dispatch.options import whole_curves
+from optimiser.dispatch.replay import replay
+from optimiser.dispatch.solving import advised_schedule
+from tests.optimiser.dispatch.cases import hours
+from tests.optimiser.dispatch.generated import generated
+
+
+def model_of(seed):
+    problem = generated(seed, hours(4), 4, 2, awkward=False)
+    runs = replay(problem, advised_schedule(problem))
+    options = {node: whole_curves(problem, node, runs[node], exacting=False) for node in problem.plants}
+    return Model(problem, options, Reference(runs, runs, np.full(4, 80.0)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(6))
+def test_each_plan_solves_the_program_and_the_bound_is_below_the_best(seed):
+    model = model_of(seed)
+    rivers, arrays, best = Decomposition(model, lambda: 1.0), model.program.arrays(), model.program.solve(gap=1e-7)
+    assert rivers.relax().objective == approx(model.program.solve(whole=()).objective)
+    plans = list(rivers.plans(0.1))
+    for plan in plans:
+        sums = arrays.matrix @ plan.x
+        assert (sums >= arrays.row_low - 1e-5).all() and (sums <= arrays.row_high + 1e-5).all()
+        assert plan.x[arrays.integer] == approx(plan.x[arrays.integer].round(), abs=1e-5)
+        assert arrays.cost @ plan.x == approx(plan.objective)
+        assert plan.bound <= best.objective + 1e-3
+    assert plans[-1].objective - best.objective <= 0.01 * model.program.size_of(best)
+
+
+@pytest.mark.slow
+def test_the_cuts_are_broken_by_the_relaxation_and_by_no_real_plan():
+    found = 0
+    for model in map(model_of, range(8)):
+        intakes = [each for block in model.blocks for each in block.intakes]
+        relaxed = model.program.solve(whole=())
+        for cut in violated_cuts(intakes, model.outflows, relaxed.x):
+            found += 1
+            assert relaxed.of(cut) > 0
+            model.program.charge(cut, -1e5)  # this seeks the plan that breaks it most
+            assert model.program.solve(gap=1e-4, brief=True).of(cut) <= 1e-5
+            model.program.charge(cut, 1e5)
+    assert found >= 3
