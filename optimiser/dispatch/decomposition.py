@@ -1,7 +1,7 @@
 """Committing the units one river at a time.
 
 Rivers meet only in each step's balance and reserve. So each is searched as a small linear program of its own, which is
-solved many times sooner than the whole. The whole is solved again after each river, and alone gives objective and bound.
+solved far sooner than the whole. The whole is solved again after each river. Only it gives the objective and the bound.
 """
 
 import math
@@ -25,7 +25,7 @@ _CUT_ROUNDS = 4
 _THERMAL_SOLVES = 12
 _SOLVES_PER_CHOICE = 4
 """A first dive that needs more than this has run into a dead end."""
-_WINDOWS_H = 6, 10, 16, 8, 24
+_WINDOWS_H = 6, 10, 8, 6, 12, 8, 20
 _SOLVES_PER_STEP = 4
 _FRUITLESS_PER_RIVER = 12
 """After this many windows in a row with no gain, the search by windows ends."""

@@ -16,6 +16,7 @@ Choice = list[Piece | None]
 
 _EFFORT = 300_000
 """Tries times variables: a small program gets many tries, and a large one few."""
+_LARGE = 15_000
 _SAME_POWER = 0.002  # as closely as the pieces follow their curves
 
 
@@ -23,7 +24,7 @@ def simplified(model: Model, solution: Solution, highest: float, left_s: Callabl
     """Try simpler commitments, one change at a time. Keep each whose objective is no higher than `highest`."""
     program, problem = model.program, model.problem
     running = {name for name, state in problem.states.items() if state.running}
-    tries, tried = max(_EFFORT // len(program), 3), set[tuple[int, ...]]()
+    tries, tried = 3 if len(program) > _LARGE else _EFFORT // len(program), set[tuple[int, ...]]()
 
     def changes() -> Iterator[dict[int, float]]:
         schedule, fewer = model.schedule(solution), dict[int, float]()

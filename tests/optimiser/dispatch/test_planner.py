@@ -283,7 +283,7 @@ def test_a_small_pond_is_not_swung_between_full_and_empty_in_hours_of_one_price(
 
 @pytest.mark.parametrize("spillway", [None, WeirSpillway(101, 200)])
 def test_a_pond_cannot_spill_and_then_release_its_whole_budget(spillway):
-    # 5 m3/s for an hour is 1 m. Only the last hour is dear, and the 1 m above the curve is all that can be saved for it.
+    # 5 m3/s for an hour is 1 m. Only the last hour is dear, and only the 1 m above the curve can be saved for it.
     pond = lake([unit("G", 40)], 5, area_km2=0.018, min_level_m=96, max_level_m=101, spillway=spillway)
     plan = selling(pond, [-1, -1, -1, -1, -1, 90])
     assert plan.reservoirs["lake"].end_level_m == approx(100, abs=0.02)
