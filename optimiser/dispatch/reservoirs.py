@@ -59,7 +59,7 @@ class Pool:
         self.spill: list[Terms] = []
         self.states: dict[int, float] = {}
         """The binaries that say whether the pool is full or empty, each with its value in the reference."""
-        self._full: list[Terms] = []
+        self.full: list[Terms] = []
         self._binaries: list[tuple[int, int]] = []
         self._lowest, self._highest = [0.0], [0.0]
         self.outlets = self._add_outlets()
@@ -109,7 +109,7 @@ class Pool:
             return scaled(self.spill[edge - 1], then_m3s / mean_m3s if then_m3s and mean_m3s > 1e-9 else 0.5), 0.0
         if edge > t:
             return self.spill[t], 0.0
-        return (scaled(self._full[t - 1], enough_m3s), 0.0) if t else ([], enough_m3s * (self._crest <= 1e-6))
+        return (scaled(self.full[t - 1], enough_m3s), 0.0) if t else ([], enough_m3s * (self._crest <= 1e-6))
 
     def count_spill(self, last: int, overruns: Terms, raised: float, spare: float) -> None:
         """Count spill against the budgets up to step `last`. Otherwise a pond could spill, and then release it all.
@@ -186,7 +186,7 @@ class Pool:
             before, storage = [(each, -1.0) for each in self.storage[-1:]], program.variable(-math.inf)
             self.storage.append(storage)
             self.spill.append([])
-            self._full.append([])
+            self.full.append([])
             if highest > crest:
                 most_spill_m3s[t] = (highest - crest) / hours
                 rise = self._rise(stored[t] - crest, reference.spill_m3s[t], inflow.most_m3s[t])
@@ -231,7 +231,7 @@ class Pool:
         program.require([(spill, 1.0), (full, -most_m3s)], high=0)
         program.require([(storage, 1.0), (spill, -rise)], high=crest)
         program.require([(storage, 1.0), (spill, -rise), (full, -depth)], low=crest - depth)
-        self.spill[t], self._full[t] = [(spill, 1.0)], [(full, 1.0)]
+        self.spill[t], self.full[t] = [(spill, 1.0)], [(full, 1.0)]
         self._binaries.append((t, full))
         self.states[full] = float(self._stored[t + 1] >= crest and self.reference.spill_m3s[t] > 0)
 

@@ -92,9 +92,10 @@ class RuleConstraints:
                     rows[(*flow.terms[t], *asked), least * inside.known - flow.known_m3s[t]] = None
                     continue
                 spill, spill_m3s = pool.spill_at(edge, t, least)
-                # The second row keeps the relaxation from meeting the minimum with part of a unit.
-                for release in pool.release[t], scaled(pool.running[t], least) + pool.bypass[t]:
-                    rows[(*release, *spill, *asked), least * inside.known - spill_m3s] = None
+                rows[(*pool.release[t], *spill, *asked), least * inside.known - spill_m3s] = None
+                # This row keeps the relaxation from meeting the minimum with part of a unit, or a partly full pool.
+                whole = scaled(pool.running[t] + (pool.full[edge - 1] if edge else []), least)
+                rows[(*whole, *pool.bypass[t], *asked), least * inside.known - spill_m3s] = None
             if rows:  # a small minimum must still be worth a unit's least flow
                 lumpiness = min(max(self._smallest_m3s / least, 1.0), _MOST_LUMPINESS)
                 short = pool.program.slack(self._penalty(bound) * hours * lumpiness)
