@@ -72,7 +72,7 @@ def violated_cuts(intakes: Sequence[Intake], outflows: Mapping[int, Outflow], x:
 
 def _spread(offers: Sequence[Offer], values: list[float]) -> list[tuple[float, float]]:
     """List the flows that the relaxation mixes, each with its weight, the highest first."""
-    points = []
+    points: list[tuple[float, float]] = []
     for piece, switch, weights in (each for each in offers if values[each[1]] > _USED):
         others = [values[each] for each in weights]
         points += zip(piece.flow_m3s.tolist(), [values[switch] - sum(others), *others], strict=True)

@@ -20,7 +20,7 @@ class Regret:
         self._matrix, self._relaxed = choices.arrays.matrix, relaxed
         self._prices = shadow_prices[: self._matrix.shape[0]]
         self._reduced = choices.arrays.cost - self._prices @ self._matrix
-        ties, known = (self._matrix != 0).astype(np.float64), choices.option_of >= 0
+        ties, known = abs(self._matrix).sign(), choices.option_of >= 0
         step, row_step = np.zeros(known.size), np.zeros(self._prices.size)
         step[known] = steps[choices.choice_of[choices.option_of[known]]]
         for _ in range(3):

@@ -67,7 +67,7 @@ class Choices:
         places = self.choice_of[self.option_of[members]], members
         sums = sparse.csr_array((np.ones(members.size), places), shape=(sizes.size, columns))
         self.arrays = Arrays(
-            program.cost @ self._to_program,
+            np.asarray(program.cost @ self._to_program),
             np.append(program.low, 0 * ones),
             np.append(program.high, ones),
             np.zeros(columns, dtype=np.bool_),

@@ -1,5 +1,7 @@
 """The search by rivers, against HiGHS's own search of the same program."""
 
+from itertools import count
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -8,9 +10,11 @@ from optimiser.dispatch.cuts import violated_cuts
 from optimiser.dispatch.decomposition import Decomposition
 from optimiser.dispatch.model import Model, Reference
 from optimiser.dispatch.options import whole_curves
+from optimiser.dispatch.planner import dispatch
+from optimiser.dispatch.problem import Effort
 from optimiser.dispatch.replay import replay
 from optimiser.dispatch.solving import advised_schedule
-from tests.optimiser.dispatch.cases import hours
+from tests.optimiser.dispatch.cases import grid_for, hours, lake, problem_for, unit
 from tests.optimiser.dispatch.generated import generated
 
 
@@ -50,3 +54,11 @@ def test_the_cuts_are_broken_by_the_relaxation_and_by_no_real_plan():
             assert model.program.solve(gap=1e-4, brief=True).of(cut) <= 1e-5
             model.program.charge(cut, 1e5)
     assert found >= 3
+
+
+def test_a_program_with_nothing_to_commit_is_solved_after_the_time_is_up():
+    horizon = hours(2)
+    grid = grid_for(horizon, 3, buy=(5, 10))
+    problem = problem_for([lake([unit("G")], 0)], horizon, grid, unavailable=frozenset("G"))
+    plan = dispatch(problem, Effort(time_limit_s=0.5), count().__next__)
+    assert (plan.cost, plan.gap) == approx((2 * 3 * 10, 0))
