@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from optimiser.linear.program import Arrays
 from optimiser.series import Floats, Ints
@@ -99,18 +100,15 @@ class Staircase:
         for variables, weights in self._gain.terms:
             np.add.at(gain, variables, weights)
         rows, columns, weights = map(np.concatenate, zip(*self._cells, strict=True))
-        cells, cell = np.unique(rows * count + columns, return_inverse=True)
-        (rows, columns), weights = np.divmod(cells, count), np.bincount(cell, weights).astype(np.float64)
+        matrix = sparse.csc_array((weights, (rows, columns)), shape=(limits.shape[1], count))
         solution, gains, step = np.zeros(count), np.full(len(windows), np.nan), np.arange(count) % self._steps
         for number, (first, end) in enumerate(windows):
             free = (first <= step) & (step < end) & (bounds[0] < bounds[1])
-            inside = free[columns]
-            used, starts = np.unique(rows[inside], return_index=True)
-            held = np.bincount(rows, weights * solution[columns], limits.shape[1])[used]
-            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - held
-            matrix = np.append(starts, inside.sum()), (np.cumsum(free) - 1)[columns[inside]], weights[inside]
+            part = matrix[:, np.flatnonzero(free)].tocsr()
+            used = np.flatnonzero(np.diff(part.indptr))
+            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - (matrix @ solution)[used]
             linear = np.zeros(low.size, dtype=np.bool_)
-            found = Arrays(-gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), *matrix).optimum()
+            found = Arrays(-gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), part[used]).optimum()
             if found is not None:
                 solution[free], gains[number] = found, gain[free] @ found
         return solution, gains
