@@ -10,6 +10,7 @@ from optimiser.audit.balance import INFLOW_ERROR, Balance, month_numbers
 from optimiser.audit.compliance import EFFICIENCY_ERROR
 from optimiser.audit.records import Mask, Records
 from optimiser.audit.river import observe, with_outages
+from optimiser.audit.verdict import NEGLIGIBLE
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.system import System
 from optimiser.records.anomaly import runs, span
@@ -47,16 +48,20 @@ def _unexplained_m3s(days: Days, more_m3s: Floats, left_m3s: Floats, records: Re
     return np.asarray(clear_m3s * (np.bincount(months, rest_m3s) > np.bincount(months, clear_m3s) / 2)[months])
 
 
-def _unlogged_m3s(days: Days, records: Records, seen: Balance) -> Iterator[tuple[str, Floats]]:
-    """Yield the water that left beyond the turbines and the logs. Each day is judged by the best record that it has."""
-    left_m3s = (seen.turbine_mcm + seen.spill_mcm) / MCM_PER_M3S_DAY
+def _evidence(records: Records, seen: Balance) -> dict[str, tuple[Mask, Floats]]:
+    """For each record that can check a log: the days on which it is the best one, and the water that it adds."""
     has_outflow = ~np.isnan(records.daily_outflow_m3s)
-    evidence = {
+    return {
         "outflow": (has_outflow, seen.in_outflow_m3s),
         "balance": (~has_outflow & seen.gauged, seen.lost_m3s),
         "rating": (~has_outflow & ~seen.gauged, seen.spillway_m3s - seen.spill_mcm / MCM_PER_M3S_DAY),
     }
-    for name, (tells, more_m3s) in evidence.items():
+
+
+def _unlogged_m3s(days: Days, records: Records, seen: Balance) -> Iterator[tuple[str, Floats]]:
+    """Yield the water that left beyond the turbines and the logs. Each day is judged by the best record that it has."""
+    left_m3s = (seen.turbine_mcm + seen.spill_mcm) / MCM_PER_M3S_DAY
+    for name, (tells, more_m3s) in _evidence(records, seen).items():
         more_m3s = np.where(tells & seen.balanced & ~seen.spill_unseen, more_m3s, np.nan)
         yield name, _unexplained_m3s(days, more_m3s, left_m3s, records, seen)
 
@@ -89,6 +94,32 @@ def _checked(reservoir: Reservoir, days: Days, records: Records, seen: Balance) 
                 names = {"record": Message(f"audit.record_{log}"), "evidence": Message(f"audit.shown_by_{evidence}")}
                 warnings.append(Message("audit.log_too_low", **names, **_when(days, false)))
     return records, warnings
+
+
+def believed_log_warnings(
+    reservoir: Reservoir, days: Days, records: Records, seen: Balance, judged: Mask
+) -> Iterator[Message]:
+    """Say where the verdict of the `judged` days rests on a record that may lack water which passed the turbines by.
+
+    Only a record that is far too low is set aside, and only daily values can show that. So the others are named if
+    nothing could check them, or if more water is missing than a verdict may overlook.
+    """
+    has_outlets, evidence = bool(reservoir.all_outlets), _evidence(records, seen)
+    spill, bypass = (~np.isnan(records.or_unknown(each)) for each in (records.passed_m3s, records.bypass_m3s))
+    more_m3s = np.select(*zip(*evidence.values(), strict=True))
+    blind = np.isnan(more_m3s) | (evidence["rating"][0] & has_outlets) | ~records.by_day | (not records.flows_by_day)
+    least_mcm = NEGLIGIBLE * seen.turbine_mcm[judged].sum()
+    for log, used, unchecked, missing_m3s in (
+        ("spill", spill & (has_outlets | (seen.spillway_m3s != 0)), blind, more_m3s),
+        ("bypass", bypass & ~spill & has_outlets, blind, more_m3s),
+        ("outflow", seen.by_difference & has_outlets, False, seen.lost_m3s),
+    ):
+        record, used = Message(f"audit.record_{log}"), used & judged
+        if (unchecked := used & unchecked).any():
+            yield Message("audit.log_unchecked", record=record, **_when(days, unchecked))
+        by_month_m3s = np.bincount(month_numbers(days), np.where(used, np.nan_to_num(missing_m3s), 0.0))
+        if (mcm := float(np.maximum(by_month_m3s, 0.0).sum()) * MCM_PER_M3S_DAY) > least_mcm + 1e-9:
+            yield Message("audit.log_may_be_low", record=record, mcm=mcm)
 
 
 def without_false_flows(

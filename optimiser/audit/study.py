@@ -9,7 +9,7 @@ import numpy as np
 from headrace_messages import Message
 from optimiser.audit.balance import LONGEST_STRETCH_DAYS, Balance, either
 from optimiser.audit.compliance import Compliance, compliance
-from optimiser.audit.cross_checks import without_false_flows
+from optimiser.audit.cross_checks import believed_log_warnings, without_false_flows
 from optimiser.audit.figures import Figures, Ledger, installed_mw
 from optimiser.audit.losses import Part, Runs, daily_losses_mwh, mwh_per_mcm, valued_mwh
 from optimiser.audit.outages import ProbableOutage
@@ -190,6 +190,7 @@ def _warnings(ledger: Ledger, records: Records) -> Iterator[str]:
         yield Message("audit.rules_without_levels", days=Message("common.count_days", count=int(blind.sum())))
     if reservoir.plant is None:
         return
+    yield from believed_log_warnings(reservoir, days, records, seen, ledger.compared & seen.balanced)
     if lacking := int((~ledger.compared).sum()):
         yield Message("audit.days_left_out", count=lacking, total=days.size)
     starts = period_starts(days, "M")

@@ -219,7 +219,38 @@ def test_without_an_inflow_the_spillways_rating_shows_a_false_zero():
 def test_a_true_log_of_zeros_is_believed(planted, recorded_m3s):
     season = Season(np.linspace(6, 36, 31), **planted)
     found = season.audit(season.river(recorded_m3s), season.records(passed_m3s=np.zeros(31)))
-    assert (found.whole.spill_mcm, "spill record" in " ".join(found.warnings)) == (0, False)
+    assert (found.whole.spill_mcm, "record is not used" in " ".join(found.warnings)) == (0, False)
+
+
+def log_doubts(found):
+    return {each.code: each for each in found.warnings if each.code.startswith("audit.log_")}
+
+
+@pytest.mark.parametrize("key", ["passed_m3s", "bypass_m3s"])
+def test_a_false_log_that_monthly_energy_hides_is_called_unchecked(key):
+    season = Season(np.full(31, 25.0), habit="gates", spell=range(5, 15))
+    monthly = {"energy_mwh": np.full(31, season.lived["energy_mwh"].mean()), "by_day": np.full(31, False)}
+    found = season.audit(records=season.records(**monthly, **{key: np.zeros(31)}))
+    assert "on 31 days" in log_doubts(found)["audit.log_unchecked"]
+
+
+def test_a_log_is_called_unchecked_without_an_inflow_or_an_outflow():
+    season = Season(np.full(31, 25.0), habit="gates", spell=range(5, 15))
+    river = System((replace(season.river().reservoirs["pool"], inflow=DailySeries(FIRST.replace(2019), FLOOD)),))
+    assert [*log_doubts(season.audit(river, season.records(passed_m3s=np.zeros(31))))] == ["audit.log_unchecked"]
+
+
+@pytest.mark.parametrize("key", ["passed_m3s", "outflow_m3s"])
+def test_a_log_that_misses_a_tenth_of_the_water_is_believed_with_a_warning(key):
+    season = Season(np.full(31, 25.0), leak_m3s=2.5)  # to the records, a gate that is left open looks the same
+    logged_m3s = season.outflow_m3s if key == "outflow_m3s" else np.zeros(31)
+    (doubt,) = log_doubts(season.audit(records=season.records(**{key: logged_m3s}))).values()
+    assert doubt.figures["mcm"] == approx(2.5 * 31 * 0.0864, rel=0.02)
+
+
+def test_a_log_that_the_balance_confirms_has_no_warning():
+    season = Season(np.full(31, 25.0), habit="gates", spell=range(5, 15))
+    assert not log_doubts(season.audit(records=season.records(passed_m3s=season.lived["passed_m3s"])))
 
 
 def test_an_outflow_of_zero_while_the_units_run_breaks_no_minimum():
