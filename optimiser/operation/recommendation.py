@@ -2,7 +2,7 @@
 
 import math
 from calendar import monthrange
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import lru_cache
@@ -215,12 +215,20 @@ def _level_warnings(reservoir: Reservoir, level_m: float, end_level_m: float) ->
         yield Message("advice.over_maximum_level")
 
 
-def _warnings(run: ReservoirRun, state: ReservoirState, source: str) -> Iterator[Message]:
+def _is_unheard_of(system: System, flow_m3s: float | None, names: Collection[str]) -> bool:
+    """Compare a flow with the sum of the greatest in these nodes' records."""
+    greatest_m3s = sum(node.inflow.values.max() for node in system.nodes if node.name in names and node.inflow)
+    return bool(abs(flow_m3s or 0.0) > _UNHEARD_OF * greatest_m3s > 0)
+
+
+def _warnings(system: System, run: ReservoirRun, state: ReservoirState, source: str) -> Iterator[Message]:
     """Warn of the assumptions that the advice rests on."""
     reservoir = run.reservoir
     if source == MONTHLY_MEAN:
         yield Message("advice.inflow_unknown")
-    if reservoir.inflow and abs(state.inflow_m3s or 0.0) > _UNHEARD_OF * reservoir.inflow.values.max() > 0:
+    catchment = [reservoir.name, *nodes_above(system, reservoir.name, ())]
+    own = catchment[:1] if reservoir.inflow else catchment
+    if _is_unheard_of(system, state.inflow_m3s, own) or _is_unheard_of(system, state.total_inflow_m3s, catchment):
         yield Message("advice.inflow_implausible", times=_UNHEARD_OF)
     yield from _level_warnings(reservoir, state.level_m, float(run.level_m[0]))
     if math.isnan(run.previous_m3s) and any(isinstance(rule, Ramp) for rule in reservoir.rules):
@@ -293,7 +301,7 @@ def recommend(
         source = MONTHLY_MEAN if state.inflow_m3s is None and state.total_inflow_m3s is None else state.inflow_source
         margins = state.inflow_margins_m3s
         low_m3s, high_m3s = (inflow - margins[0], inflow + margins[1]) if margins else (None, None)
-        warnings = (*_warnings(run, state, source), *runnings[name].warnings)
+        warnings = (*_warnings(system, run, state, source), *runnings[name].warnings)
         if source != MONTHLY_MEAN and (releases := release_range_m3s(unsteadied[name], state)):
             cause_unknown = Message("advice.wind_or_water") if source == WATER_BALANCE else ""
             figures = {"low": low_m3s, "high": high_m3s, "least": releases[0], "most": releases[1]}

@@ -141,6 +141,15 @@ def test_an_inflow_in_the_wrong_unit_is_not_advised_on_in_silence():
     assert "times the greatest in the record" in unit and "overtopped" in overtopped
 
 
+@pytest.mark.parametrize(("times", "warns"), [(19, False), (21, True)])
+def test_a_total_inflow_is_compared_with_the_records_of_the_whole_catchment(times, warns):
+    system = System((tank(YEAR, "upper"), tank(YEAR, "lower")), (Reach("upper", "lower"),))
+    flow_m3s = times * system.reservoirs["lower"].inflow.values.max()  # the two records are the same
+    states = {"upper": ReservoirState(level_m=100), "lower": ReservoirState(level_m=100, total_inflow_m3s=flow_m3s)}
+    advice = recommend(system, date(2021, 1, 1), states, dict.fromkeys(states, GuideCurve((100,) * 12)))
+    assert ("times the greatest" in " ".join(advice["lower"].warnings)) == warns
+
+
 def test_a_whole_number_of_inflow_takes_the_fractions_that_a_reach_brings():
     system = System((tank(YEAR, "upper"), tank(YEAR, "lower")), (Reach("upper", "lower"),))
     states = {"upper": ReservoirState(level_m=100, inflow_m3s=2.5), "lower": ReservoirState(level_m=100, inflow_m3s=4)}
