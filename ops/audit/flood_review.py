@@ -186,7 +186,9 @@ def _review(
     events = timeline(site, journal, entries, alarm_events, start, end)
     plans, warnings = FloodPlanLog(journal).between(start - STANDS, end + STANDS), list[Message]()
     instructions = {name: Instructions(name, entries[name], plans, zone) for name in pools}
-    done = {name: _done(pool, read, warnings) for name, pool in pools.items()}
+    done = {
+        name: _done(pool, store.sensors_first(pool, read) if store else read, warnings) for name, pool in pools.items()
+    }
     points = {
         node.name: _hourly(read(f"{node.name}.total_flow")) for node in site.system.nodes if isinstance(node, Junction)
     }

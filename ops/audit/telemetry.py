@@ -160,6 +160,7 @@ class Telemetry:
 
     def _bypass_m3s(self, reservoir: Reservoir) -> Floats:
         def rating(read: _Read) -> Floats:
+            read = self.store.sensors_first(reservoir, read)
             flow_m3s, unseen_m3s = outlets_flow_m3s(reservoir, read, lambda _: False)
             return np.where(unseen_m3s > 0, np.nan, flow_m3s)
 

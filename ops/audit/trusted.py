@@ -1,7 +1,7 @@
 """The store without the days on which a person or the sensor checks distrusted a signal."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -13,8 +13,12 @@ from ops.audit.questions import some
 from ops.events import Events
 from ops.journal import ActionLog, Journal
 from ops.site.load import Site
+from ops.telemetry.gates import sensors_first
+from ops.telemetry.manual import manual_samples
 from ops.telemetry.signals import renamed_signals, site_signals
 from ops.telemetry.trust import Cause, Distrust, Trust
+from optimiser.model.reservoir import Reservoir
+from optimiser.series import Floats
 
 _DOUBTS = frozenset(Cause) - {Cause.GATES}
 """That one is about a signal which the site lacks."""
@@ -26,11 +30,18 @@ class TrustedStore:
     def __init__(self, store: Store, journal: Journal | None, site: Site, now: datetime) -> None:
         self._store, self._zone, self._now = store, site.timezone, now
         self._distrusts: dict[str, list[Distrust]] = defaultdict(list)
+        self._plcs = plcs = {signal.name: signal.plc for signal in site_signals(site)}
+        self._by_hand: set[str] = set()
         if journal:
-            plcs = {signal.name: signal.plc for signal in site_signals(site)}
+            actions = ActionLog(journal, renamed_signals(site))
+            self._by_hand = {name for name in plcs if name.endswith(".bypass") and any(manual_samples(actions, name))}
             trust = Trust(lambda: now, ActionLog(journal), Events(), plcs)
             for name, present in ({name: name for name in plcs} | renamed_signals(site)).items():
                 self._distrusts[present] += trust.history(name, _DOUBTS)
+
+    def sensors_first(self, reservoir: Reservoir, read: Callable[[str], Floats]) -> Callable[[str], Floats]:
+        """Let the gates' sensors come before a `bypass` that was entered by hand, as the service does."""
+        return sensors_first(reservoir, read, lambda name: bool(self._plcs.get(name)), self._by_hand.__contains__)
 
     def signals(self) -> list[str]:
         return self._store.signals()

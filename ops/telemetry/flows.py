@@ -5,14 +5,22 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import date
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
 from headrace_messages import Message
 from ops.errors import Unavailable
 from ops.site.load import Site
-from ops.telemetry.gates import gate_flows_m3s, gates_out, outlets_flow_m3s, position_signals, sees_outlets
+from ops.telemetry.gates import (
+    gate_flows_m3s,
+    gates_out,
+    is_overtaken_by_gates,
+    outlets_flow_m3s,
+    position_signals,
+    sees_outlets,
+    sensors_first,
+)
 from ops.telemetry.history import STEP_S, History
 from ops.telemetry.state import GAUGES, PlantState
 from ops.telemetry.trust import MASKED, Cause
@@ -56,6 +64,8 @@ class Flows:
 
     def _now(self, signal: str) -> Floats:
         name, _, kind = signal.rpartition(".")
+        if kind == "bypass" and is_overtaken_by_gates(self._state, self._system.reservoirs[name]):
+            return np.array([np.nan])
         reading = self._state.level(name) if kind == "level" else self._state.reading(signal)
         return np.array([reading.usable], dtype=np.float64)
 
@@ -71,7 +81,11 @@ class Flows:
             if plant and all(has_sensor(f"{it.name}.flow") or has_sensor(f"{it.name}.power") for it in plant.units):
                 return float(turbine_m3s(reservoir, plant, self._now)[0])
             return None
-        if len(reservoir.all_outlets) == 1 and has_sensor(f"{name}.bypass"):
+        if (
+            len(reservoir.all_outlets) == 1
+            and has_sensor(f"{name}.bypass")
+            and not is_overtaken_by_gates(self._state, reservoir)
+        ):
             return float(self._now(f"{name}.bypass")[0])
         gates = {f"{name}.{gate}" for gate in named[0].gate_names}
         flows = {
@@ -120,7 +134,7 @@ class Flows:
                 return np.full((end_s - start_s) // STEP_S, np.nan)
             return self._history.means(signal, start_s, end_s)
 
-        return means
+        return sensors_first(self._system.reservoirs[name], means, self._state.has_sensor, self._state.is_read)
 
     def inflow_meter(self, name: str) -> str | None:
         """Return the sensor that gives a reservoir's inflow, by itself or through a rating."""
@@ -141,7 +155,10 @@ class Flows:
     def daily_release_m3s(self, name: str, first: date, last: date) -> Floats:
         """NaN too on a day when the outlets' flow is in doubt."""
         history, reservoir = self._history, self._system.reservoirs[name]
-        release = self._release_m3s(reservoir, lambda signal: history.daily_means(signal, first, last))
+        means = partial(history.daily_means, first=first, last=last)
+        release = self._release_m3s(
+            reservoir, sensors_first(reservoir, means, self._state.has_sensor, self._state.is_read)
+        )
         ungauged = np.isnan(history.daily_means(f"{name}.outflow", first, last))
         return np.where(history.distrusted_days(f"{name}.bypass", first, last) & ungauged, np.nan, release)
 
@@ -151,9 +168,9 @@ class Flows:
         if not has_gauge and np.isnan(outflow_m3s).all():
             return summed_m3s
         gauged_m3s = np.maximum(outflow_m3s - reservoir.spill_m3s(read(f"{name}.level")), 0.0)
-        partial = np.isnan(summed_m3s) | (outlets_flow_m3s(reservoir, read, self._state.has_sensor)[1] > 0)
+        in_part = np.isnan(summed_m3s) | (outlets_flow_m3s(reservoir, read, self._state.has_sensor)[1] > 0)
         lacking = np.isnan(gauged_m3s) & has_gauge  # outlets do not shut because the gauge that saw them has failed
-        return np.where(partial, np.where(lacking, np.nan, np.fmax(gauged_m3s, summed_m3s)), summed_m3s)
+        return np.where(in_part, np.where(lacking, np.nan, np.fmax(gauged_m3s, summed_m3s)), summed_m3s)
 
     def _summed_m3s(self, reservoir: Reservoir, read: Callable[[str], Floats]) -> Floats:
         has_sensor = self._state.has_sensor

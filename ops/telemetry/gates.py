@@ -65,11 +65,48 @@ def outlets_flow_m3s(
     return np.where(np.isnan(metered), total, metered), np.isnan(metered) * unseen
 
 
+def sees_every_gate(reservoir: Reservoir, has_signal: Callable[[str], bool]) -> bool:
+    """Whether the gates' positions give all the outlets' flow."""
+    gates = position_signals(reservoir)
+    return bool(gates) and all(outlet.gate for outlet in reservoir.all_outlets) and all(map(has_signal, gates))
+
+
 def sees_outlets(reservoir: Reservoir, has_signal: Callable[[str], bool]) -> bool:
     """Whether signals give all the outlets' flow: a meter of it or of the outflow, or every gate's position."""
-    gates = position_signals(reservoir)
-    every = bool(gates) and all(outlet.gate for outlet in reservoir.all_outlets) and all(map(has_signal, gates))
-    return every or any(has_signal(f"{reservoir.name}.{kind}") for kind in ("bypass", "outflow"))
+    metered = any(has_signal(f"{reservoir.name}.{kind}") for kind in ("bypass", "outflow"))
+    return metered or sees_every_gate(reservoir, has_signal)
+
+
+def sensors_first(
+    reservoir: Reservoir,
+    read: Callable[[str], Floats],
+    has_sensor: Callable[[str], bool],
+    is_read: Callable[[str], bool],
+) -> Callable[[str], Floats]:
+    """Wrap a reader of stored means, so that a `bypass` by hand counts only while the gates' sensors give no flow.
+
+    The store holds a reading by hand for a day, however the gates move.
+    """
+    bypass = f"{reservoir.name}.bypass"
+    if has_sensor(bypass) or not is_read(bypass) or not sees_every_gate(reservoir, has_sensor):
+        return read
+
+    def wrapped(signal: str) -> Floats:
+        if signal != bypass:
+            return read(signal)
+        return np.where(np.isnan(list(gate_flows_m3s(reservoir, read).values())).any(axis=0), read(signal), np.nan)
+
+    return wrapped
+
+
+def is_overtaken_by_gates(state: PlantState, reservoir: Reservoir) -> bool:
+    """Whether the present `bypass` was entered by hand, and every gate's position has been read well after it."""
+    bypass = f"{reservoir.name}.bypass"
+
+    def overtakes(gate: str) -> bool:
+        return state.value(gate) is not None and all(it.signal != bypass for it in state.alternatives([bypass, gate]))
+
+    return state.reading(bypass).manual and sees_every_gate(reservoir, overtakes)
 
 
 def gates_out(state: PlantState, reservoir: Reservoir) -> frozenset[str]:

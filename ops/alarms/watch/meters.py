@@ -1,7 +1,7 @@
 """Present meter values. Manual readings are left out: they hold for hours, so do not show how a plant runs."""
 
 from ops.telemetry.flows import Flows
-from ops.telemetry.gates import position_signals
+from ops.telemetry.gates import is_overtaken_by_gates, position_signals
 from ops.telemetry.state import PlantState
 from optimiser.model.reservoir import Reservoir
 
@@ -12,7 +12,8 @@ def metered(state: PlantState, signal: str) -> float | None:
 
 def metered_release_m3s(state: PlantState, flows: Flows, reservoir: Reservoir) -> float | None:
     units = reservoir.plant.units if reservoir.plant else ()
-    signals = [f"{reservoir.name}.bypass", *(f"{unit.name}.{kind}" for unit in units for kind in ("flow", "power"))]
+    signals = [f"{unit.name}.{kind}" for unit in units for kind in ("flow", "power")]
+    signals += [] if is_overtaken_by_gates(state, reservoir) else [f"{reservoir.name}.bypass"]
     signals += position_signals(reservoir)
     if reservoir.all_outlets and not flows.sees_outlets(reservoir.name):
         signals.append(f"{reservoir.name}.outflow")

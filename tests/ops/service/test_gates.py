@@ -7,6 +7,7 @@ from pytest import approx
 
 from connectors.samples import STATUS_BAD
 from ops.advice.inputs import recompute
+from ops.alarms.watch.meters import metered_release_m3s
 from ops.journal.recommendations import RecommendationLog
 from ops.site.load import load_site
 from tests.ops.dam import PER_METRE, RADIAL, TOWN, rule, write_dam
@@ -137,3 +138,24 @@ def test_a_minimum_that_only_an_unmetered_gate_could_meet_is_not_shown_as_kept(t
     with rig_for(tmp_path, meters, lake=f"bypass_m3s = 100{fish}continuous = true") as rig:
         live(rig, 1, meters)
         assert any(key.detail == "Fish" for key in rig.service.alarms.board().unknown) == unknown
+
+
+def test_the_gates_sensors_overtake_a_bypass_that_was_entered_by_hand(tmp_path):
+    with rig_for(tmp_path, METERS) as rig:
+        flows, state, lake = rig.service.flows, rig.service.state, rig.site.reservoir("lake")
+        rig.feed(METERS)
+        enter(rig, "lake.bypass", 10)
+        assert (flows.release_m3s("lake"), metered_release_m3s(state, flows, lake)) == (60, None)
+        for _ in range(8):
+            rig.clock.advance(minutes=15)
+            rig.feed(METERS)
+        assert flows.release_m3s("lake") == metered_release_m3s(state, flows, lake) == approx(50 + PER_METRE)
+        now_s = int(rig.clock().timestamp())
+        assert flows.step_release_m3s("lake", now_s - 900, now_s)[0] == approx([50 + PER_METRE])
+        period = {"from": START.isoformat(), "to": rig.clock().isoformat()}
+        review = rig.client.get("/api/v1/audit/flood-review", params=period).json()
+        assert review["hours"][1]["reservoirs"]["lake"]["done"]["release_m3s"] == approx(50 + PER_METRE)
+
+        rig.clock.advance(seconds=1)
+        rig.feed({"lake.radial_2.opening": 0.0}, STATUS_BAD)
+        assert flows.release_m3s("lake") == 60  # nothing else gives it now
