@@ -150,7 +150,7 @@ def recompute_from_folder(site: Site, data_dir: Path, wanted: int | datetime) ->
     """The recommendation with this id, or each reservoir's that stood at this time."""
     if not (data_dir / JOURNAL_FILE).is_file():
         raise UserError(Message("review.no_journal", path=data_dir))
-    with Journal(data_dir / JOURNAL_FILE) as journal:
+    with Journal(data_dir / JOURNAL_FILE, migrate=False) as journal:
         if isinstance(wanted, int):
             entries = [entry_numbered(site, journal, wanted)]
         else:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
-from connectors.stores.sqlite import SqliteStore
+from connectors.stores.reading import SummaryReader
 from ops.audit.gather import choose_days, gather
 from ops.audit.tables import audited_nodes, read_tables, table_warnings
 from ops.audit.telemetry import Telemetry
@@ -33,15 +33,14 @@ class SiteRecords:
 
 @contextmanager
 def opened_folder(site: Site, data_dir: Path, now: datetime) -> Iterator[tuple[Journal | None, TrustedStore | None]]:
-    """Open what the data folder has. It need not exist, and is not made."""
+    """Open what the data folder has. It need not exist, and is left as it is: an older version may run on it."""
     with ExitStack() as opened:
         journal, trusted = None, None
         if (data_dir / JOURNAL_FILE).is_file():
-            journal = opened.enter_context(Journal(data_dir / JOURNAL_FILE))
+            journal = opened.enter_context(Journal(data_dir / JOURNAL_FILE, migrate=False))
         if (data_dir / TELEMETRY_FILE).is_file():
             # The summaries are all in this file, so an auditor needs neither InfluxDB nor its secret.
-            renamed = renamed_signals(site)
-            store = SqliteStore(data_dir / TELEMETRY_FILE, site.timezone, now_ns=lambda: to_ns(now), renamed=renamed)
+            store = SummaryReader(data_dir / TELEMETRY_FILE, site.timezone, lambda: to_ns(now), renamed_signals(site))
             trusted = TrustedStore(opened.enter_context(closing(store)), journal, site, now)
         yield journal, trusted
 

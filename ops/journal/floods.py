@@ -103,7 +103,9 @@ class FloodPlanLog:
         )
 
     def between(self, start: datetime, end: datetime, limit: int = 100_000) -> list[FloodPlanEntry]:
-        """Oldest first, from `start` up to but not including `end`."""
+        """Oldest first, from `start` up to but not including `end`. A journal of format 1 has none."""
+        if not self._journal.row("SELECT 1 FROM sqlite_master WHERE name = 'flood_plans'"):
+            return []
         rows = self._journal.rows(
             "SELECT id, time, summary FROM flood_plans WHERE time >= ? AND time < ? ORDER BY id LIMIT ?",
             (stamp(start), stamp(end), limit),

@@ -1,13 +1,13 @@
 """Each released format's data folder and backup open whole. The expected values are those that write.py put in."""
 
 import shutil
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import pytest
 
 from ops.advice.inputs import recompute
-from ops.journal import FORMAT
+from ops.journal import FORMAT, JOURNAL_FILE, Journal
 from ops.site.load import load_site
 from tests.ops.service.rig import Rig
 
@@ -68,3 +68,21 @@ def test_check_leaves_an_older_folder_for_the_older_version(tmp_path, headrace):
 
     assert len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())
     assert not [each for each in warnings if "was not compared" in each]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("command", ["audit", "flood-review", "recompute"])
+def test_commands_that_read_leave_an_older_folder_as_it_is(command, tmp_path, headrace):
+    folder = shutil.copytree(Path(__file__).with_name("1"), tmp_path / "site")
+    before = {path: path.read_bytes() for path in (folder / "data").glob("*.sqlite")}
+    (folder / "energy.csv").write_text("date,energy (MWh)\n2025-03-10,100\n2025-03-11,100\n")
+    site = (folder / "site.toml").read_text()
+    (folder / "site.toml").write_text(site.replace("tailwater_m", 'observed_energy = "energy.csv"\ntailwater_m'))
+    with Journal(folder / "data" / JOURNAL_FILE, migrate=False) as journal:
+        number, time = journal.rows("SELECT id, time FROM recommendations")[0]
+    period = "--from", time, "--to", (datetime.fromisoformat(time) + timedelta(hours=3)).isoformat()
+    options = {"audit": (), "flood-review": period, "recompute": ("--id", number)}[command]
+
+    done = headrace(command, folder, "--data-dir", folder / "data", "--json", *options)
+
+    assert done.json and len(before) == 2 and all(path.read_bytes() == content for path, content in before.items())

@@ -1,11 +1,14 @@
 """A unit that is renamed in the site file, through the service's real start."""
 
 from contextlib import ExitStack, closing
+from datetime import datetime, timedelta
 
 import pytest
 
+from connectors.samples import Sample
 from connectors.stores.sqlite import SqliteStore
-from ops.clock import system_clock
+from ops.audit.sources import opened_folder
+from ops.clock import system_clock, to_ns
 from ops.journal import Journal
 from ops.service.core import Service
 from ops.service.runtime import opened
@@ -94,3 +97,16 @@ def test_marks_of_distrust_follow_a_renamed_unit_and_a_renamed_plc(tmp_path):
 )
 def test_mistakes_are_explained(headrace, tmp_path, line, cause):
     assert cause in headrace("check", write_site(tmp_path, more=f"[renamed]\n{line}")).err
+
+
+def test_an_audit_reads_both_names_and_leaves_the_store_to_the_running_service(tmp_path):
+    site = load_site(write_site(tmp_path, ("G1 = {", "U1 = {"), more='[renamed]\nG1 = "U1"'))
+    midnight = datetime(2024, 5, 1, tzinfo=site.timezone)
+    with closing(SqliteStore(tmp_path / "telemetry.sqlite", site.timezone)) as store:
+        for step in range(96):
+            signal, value = ("G1.flow", 10.0) if step < 24 else ("U1.flow", 20.0)
+            store.write([Sample(signal, to_ns(midnight + timedelta(minutes=15 * step)), value, 0)])
+        with opened_folder(site, tmp_path, midnight + timedelta(days=2)) as (_, read):
+            (day,) = read.daily("U1.flow", midnight.date(), midnight.date())
+            assert (read.signals(), day.mean, day.coverage) == (["U1.flow"], pytest.approx(17.5), 1)
+        assert store.signals() == ["G1.flow", "U1.flow"]
