@@ -39,7 +39,9 @@ def _follows_from(verdict: Verdict, cause: Verdict) -> bool:
         return key.kind is Kind.RULE and verdict.wording.startswith("level_")
     if key.kind is Kind.FLOOD_PLAN and other.subject in cast(tuple[str, ...], verdict.inputs["river"]):
         at_point = other.kind is Kind.RULE and "point" in cause.inputs
-        return verdict.wording in (("", "limit") if at_point else ("",) if other.kind is Kind.FLOOD else ())
+        if verdict.wording in ("", "solving"):
+            return at_point or other.kind is Kind.FLOOD
+        return at_point and verdict.wording == "limit"
     if key.subject != other.subject:
         return False
     match key.kind, other.kind:

@@ -231,6 +231,8 @@ class FloodView:
     trouble: str = ""
     """`level` or `limit` if the plan passes one, and `missing` if there is no plan."""
     why: str = ""
+    solving: bool = False
+    """The flood's first plan is being made, and is not late."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,7 @@
 """A plan as JSON and as a table of hours, the same from the command and from the API."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ops.plain import plain, with_french
@@ -17,9 +19,9 @@ def plan_document(plan: DispatchPlan, section: GridSection) -> dict[str, Any]:
     }
 
 
-def plan_table(plan: DispatchPlan) -> tuple[list[str], list[list[object]]]:
-    """The header and the rows of the CSV file."""
-    rows = [_cells(hour) for hour in plan.hours]
+def plan_table(plan: DispatchPlan, warnings: Sequence[str] = ()) -> tuple[list[str], list[list[object]]]:
+    """The header and the rows of the CSV file. `warnings` go before the reason in every row."""
+    rows = [_cells(replace(hour, reason=" ".join([*warnings, hour.reason]))) for hour in plan.hours]
     rounded = [[round(value, 6) + 0.0 if isinstance(value, float) else value for _, value in row] for row in rows]
     return [name for name, _ in rows[0]], rounded
 

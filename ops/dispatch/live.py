@@ -107,6 +107,17 @@ class LiveDispatch:
             return self._floods.in_force(reservoir) is not None
         return False
 
+    def flood_warnings(self, plan: DispatchPlan) -> list[Message]:
+        """Name the reservoirs for which this plan is not the instruction, because of a flood."""
+        replaced, suspended = [], []
+        for name in plan.reservoirs:
+            try:
+                replaced += [name] if self._floods.in_force(name) else []
+            except Unavailable:
+                suspended.append(name)
+        warnings = [Message("floods.over_dispatch", names=replaced)] if replaced else []
+        return [*warnings, Message("floods.dispatch_suspended", names=suspended)] if suspended else warnings
+
     def orders(self, live: LiveRecommendation) -> RunNow:
         """Return the one instruction: from the flood plan in a flood, else the dispatch plan, else the advice."""
         try:

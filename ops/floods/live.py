@@ -26,6 +26,8 @@ from optimiser.model.system import System
 JOB, WATCH = "flood-plan", "flood-watch"
 _VALID = timedelta(hours=2)
 """For how long a plan stands while the job cannot make the next."""
+_FIRST_PLAN = timedelta(minutes=5)
+"""For how long a flood's first plan may be in the making before it counts as missing."""
 _QUIET = timedelta(minutes=5)
 """A drifting measurement makes a new plan no more often than this."""
 _QUIET_DOWNSTREAM = timedelta(seconds=30)
@@ -85,11 +87,15 @@ class LiveFloods:
         self._news: dict[System, tuple[datetime, _News]] = {}
         if self.rivers:
             jobs.add(Job(WATCH, self._watch, every_s=1, hung_after_s=300))
-            jobs.add(Job(JOB, self._run, every_s=3600))
+            jobs.add(Job(JOB, self._run, every_s=3600, urgent=True))
             events.subscribe(forecasts.TOPIC, lambda _: jobs.request(JOB))
 
     def last_look(self, river: System) -> RiverFlood | None:
         return self._latest.get(river)
+
+    def is_making_first_plan(self, flood: RiverFlood) -> bool:
+        in_time = flood.time <= self._clock() < flood.time + _FIRST_PLAN
+        return bool(flood.signs) and flood.plan is None and in_time and not self._jobs.has_failed(JOB)
 
     def instruction(self, name: str) -> RiverFlood | None:
         """As `in_force`, but a plan gives no instruction once a reading has been entered that it does not know."""

@@ -38,6 +38,8 @@ class Job:
     """None for once a day."""
     hung_after_s: float | None = None
     """A run this long is given up and retried. None for heavy work, which its `Worker` stops."""
+    urgent: bool = False
+    """Whether a request cuts short the wait after a failure."""
 
 
 class JobState(StrEnum):
@@ -102,7 +104,7 @@ class Jobs:
         return list(self._jobs)
 
     def request(self, name: str) -> None:
-        """Run it as soon as may be, because its inputs have changed. A failing job still waits for its retry."""
+        """Run it as soon as may be, because its inputs have changed. A failing job waits, unless it is urgent."""
         with self._lock:
             progress = self._jobs[name]
             progress.requested = True
@@ -127,7 +129,7 @@ class Jobs:
             progress, now = self._jobs[name], self._clock()
             if progress.current or len(progress.hung) >= MOST_HUNG_RUNS:
                 return None
-            if progress.pause:
+            if progress.pause and not (progress.job.urgent and progress.requested):
                 return _after(*progress.pause, now)
             if progress.requested or progress.last_start is None:
                 return now

@@ -16,4 +16,4 @@ def flood_plan_verdicts(snapshot: Snapshot) -> Iterator[Verdict]:
             yield Verdict(key, 0)
         else:
             step, inputs = 2 if view.trouble else 1, {"signs": view.signs, "why": view.why, "river": view.reservoirs}
-            yield Verdict(key, step, step, inputs=inputs, wording=view.trouble)
+            yield Verdict(key, step, step, inputs=inputs, wording="solving" if view.solving else view.trouble)

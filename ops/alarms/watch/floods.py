@@ -21,6 +21,9 @@ def flood_views(floods: LiveFloods) -> Iterator[FloodView]:
         if last is None or not last.signs:
             yield FloodView(reservoirs=names, signs=() if last else None)
             continue
+        if floods.is_making_first_plan(last):
+            yield FloodView(reservoirs=names, signs=last.signs, solving=True)
+            continue
         try:
             flood = floods.in_force(next(iter(last.inputs.problem.starts)))
         except Unavailable as why:

@@ -50,17 +50,17 @@ def dispatch_plan(service: RunningService, _: Viewer) -> dict[str, Any]:
     """The plan in force, as `headrace dispatch --json` gives it, with when and why it was made."""
     live = service.dispatch.current()
     document = plan_document(live.plan, grid_section(service.site))
-    if flooded := [name for name in live.plan.reservoirs if service.dispatch.in_flood(name)]:
-        for key, texts in with_french(warnings=[Message("floods.over_dispatch", names=flooded)]).items():
-            document[key] = [*texts, *document[key]]
+    for key, texts in with_french(warnings=service.dispatch.flood_warnings(live.plan)).items():
+        document[key] = [*texts, *document[key]]
     return {"time": plain(live.time), "trigger": live.trigger, **document}
 
 
 @router.get("/dispatch.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
 def dispatch_table(service: RunningService, _: Viewer) -> Response:
-    """The plan in force, an hour to a row."""
+    """The plan in force, an hour to a row. Where a flood overrules it, each row's `reason` starts by saying so."""
     plan = service.dispatch.current().plan
-    text, name = csv_text(*plan_table(plan)), f"dispatch-{plan.hours[0].time:%Y-%m-%d-%H%M}.csv"
+    text = csv_text(*plan_table(plan, service.dispatch.flood_warnings(plan)))
+    name = f"dispatch-{plan.hours[0].time:%Y-%m-%d-%H%M}.csv"
     content = text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read UTF-8
     return Response(content, media_type="text/csv", headers={"Content-Disposition": f'attachment; filename="{name}"'})
 

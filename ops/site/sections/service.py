@@ -19,7 +19,8 @@ class ScheduleSection(Section):
     """The optimiser and other work in child processes are stopped after this long. That raises an alarm, and the job is
     tried again."""
     retry_s: float = Field(default=60, ge=0.1, le=3600)
-    """The wait before a failed job is tried again. It doubles with each failure, up to an hour."""
+    """The wait before a failed job is tried again. It doubles with each failure, up to an hour. A new forecast or
+    reading ends the flood plan's wait."""
     manual_valid_h: float = Field(default=26, gt=0, le=744)
     """Hours for which a manual reading counts as current. A unit's manual availability stands until it is changed."""
 

@@ -1,3 +1,5 @@
+import csv
+import io
 from datetime import timedelta
 from zoneinfo import ZoneInfo
 
@@ -8,6 +10,7 @@ from pytest import approx
 from connectors.samples import Flag, Sample
 from ops.advice.forecast_files import written_issue_time
 from ops.clock import to_ns
+from ops.errors import JobFailed
 from ops.floods.gathering import journalled_problem
 from ops.replay import Replay
 from optimiser.floods.planner import plan_flood
@@ -255,3 +258,58 @@ def test_a_replay_says_when_a_flood_has_no_plan(make_dam, monkeypatch):
         (row,) = replay.rows()
 
     assert "there is no flood plan" in row.warnings[0]
+
+
+def test_a_first_plan_that_is_being_solved_is_not_yet_missing(make_dam, monkeypatch):
+    def slowly(*given):
+        for seconds in 1, 61, 300, 61:
+            dam.advance(CALM, seconds=seconds)
+            seen.append([(it["priority"], it["message"]) for it in dam.get("/api/v1/alarms")["alarms"]])
+        return plan_flood(*given)
+
+    dam, seen = make_dam(), []
+    monkeypatch.setattr("ops.floods.live.plan_flood", slowly)
+    dam.post(f"{FORECASTS}/lake", inflow_m3s=STORM)
+    dam.advance(CALM, seconds=1)
+
+    (soon,), (late,) = seen[1], seen[3]
+    assert soon[0] == "medium" and "is being made" in soon[1]
+    assert late[0] == "high" and "there is no flood plan" in late[1]
+
+
+@pytest.mark.parametrize("news", ["forecast", "reading"])
+def test_a_failed_plan_is_tried_again_on_news_and_not_before(make_dam, monkeypatch, news):
+    def fail(*_):
+        tries.append(dam.clock())
+        raise JobFailed("the solver stopped")
+
+    dam, tries = make_dam(), []
+    with monkeypatch.context() as patch:
+        patch.setattr("ops.floods.live.plan_flood", fail)
+        dam.post(f"{FORECASTS}/lake", inflow_m3s=STORM)
+        dam.settle()
+        dam.settle()
+    assert len(tries) == 1
+
+    if news == "forecast":
+        dam.post(f"{FORECASTS}/lake", inflow_m3s=[0.9 * flow for flow in STORM])
+    else:
+        dam.post("/api/v1/readings", signal="town.inflow", value=35)
+    dam.settle()
+    assert dam.order()["source"] == "flood"
+
+
+@pytest.mark.parametrize(("planner", "words"), [(plan_flood, "replace those of"), (lambda *_: 1 / 0, "no flood plan")])
+def test_the_dispatch_plan_and_each_row_of_its_csv_say_that_a_flood_overrules_it(make_dam, monkeypatch, planner, words):
+    def told():
+        rows = csv.DictReader(io.StringIO(dam.client.get("/api/v1/dispatch.csv").text))
+        texts = " ".join(dam.get("/api/v1/dispatch")["warnings"]), *(row["reason"] for row in rows)
+        return {words in each for each in texts}
+
+    monkeypatch.setattr("ops.dispatch.gathering.DispatchGatherer.require_water_values", lambda self: None)
+    monkeypatch.setattr("ops.floods.live.plan_flood", planner)
+    dam = make_dam(more="[grid]\nprice_per_mwh = 50\nmax_export_mw = 100")
+    assert told() == {False}
+    dam.post(f"{FORECASTS}/lake", inflow_m3s=STORM)
+    dam.settle()
+    assert told() == {True}
