@@ -104,11 +104,14 @@ class Staircase:
         solution, gains, step = np.zeros(count), np.full(len(windows), np.nan), np.arange(count) % self._steps
         for number, (first, end) in enumerate(windows):
             free = (first <= step) & (step < end) & (bounds[0] < bounds[1])
-            part = matrix[:, np.flatnonzero(free)].tocsr()
+            part = sparse.csr_array(matrix[:, np.flatnonzero(free)])
             used = np.flatnonzero(np.diff(part.indptr))
-            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - (matrix @ solution)[used]
+            held = np.asarray(matrix @ solution)[used]
+            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - held
             linear = np.zeros(low.size, dtype=np.bool_)
-            found = Arrays(-gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), part[used]).optimum()
+            found = Arrays(
+                -gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), sparse.csr_array(part[used])
+            ).optimum()
             if found is not None:
                 solution[free], gains[number] = found, gain[free] @ found
         return solution, gains
