@@ -26,7 +26,8 @@ _WINDOW_MONTHS = (12, 4, 12, 4, 24, 4, 12, 4) * 2
 """For each round. Long windows move water between seasons, and short ones are quick."""
 _FIRST_MONTHS = (0, 2, 6, 1, 0, 2, 9, 3, 3, 2, 6, 1, 12, 2, 9, 3)
 """For each round, the month in which the first whole window begins."""
-_ALONE_MONTHS = 8
+_LONG_RUN_MONTHS, _ALONE_MONTHS = 60, 8
+"""On a long run, a single reservoir has shorter windows. That halves the time, and may lose 0.03% of the score."""
 _QUIET_ROUNDS = 3
 _FIRST_REACH = 0.3
 _MOVES = np.array([(0.0, 0.0), (1.0, 0.0), (1.0, 0.95), (0.9, 0.7), (0.5, 0.0), (0.5, 0.95), (0.2, 0.7)])
@@ -112,7 +113,7 @@ def _following(
 def _windows(done: SystemRun, count: int) -> Ints:
     """Cut the run at the starts of months, in other places each round. Give each window's first day, and the end."""
     months, first, starts = _WINDOW_MONTHS[count], _FIRST_MONTHS[count], done.axis.month_starts
-    if len(done.reservoirs) == 1:  # its dynamic program has already moved water between seasons and years
+    if len(done.reservoirs) == 1 and starts.size > _LONG_RUN_MONTHS:
         months, first = min(months, _ALONE_MONTHS), first % _ALONE_MONTHS
     cuts = starts[first::months] if starts.size > months + 1 else starts[:0]
     return np.union1d([0, done.days.size], cuts)
