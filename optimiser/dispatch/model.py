@@ -99,7 +99,7 @@ class Model:
         """The thermal plant, and then the nodes, upstream first."""
         self.problem, self.options, self._units_fixed = problem, options, fixed_thermal is not None
         self.intakes: dict[str, list[Intake]] = {}
-        """By run-of-river plant: its steps in which the plan decides what arrives."""
+        """By run-of-river plant below a reservoir, for each step."""
         self._plants: dict[str, _PlantTerms] = {}
         self._pools: dict[str, Pool] = {}
         self._commitment: list[int] = []
@@ -280,8 +280,8 @@ class Model:
             for t, running in enumerate(plant.running):
                 taken = plant.flow_m3s[t] + scaled(running, owed[t] - sure[t]) + scaled(inflow.terms[t], -1)
                 self.program.prefer(taken, high=inflow.known_m3s[t] - sure[t], penalty=penalty)
-                if shares := merged(inflow.terms[t]):
-                    intake = Intake(plant.offers[t], inflow.known_m3s[t] - owed[t], shares)
+                if inflow.terms[-1]:
+                    intake = Intake(plant.offers[t], inflow.known_m3s[t] - owed[t], merged(inflow.terms[t]))
                     self.intakes.setdefault(node.name, []).append(intake)
         return Stream(
             inflow.terms, *(flow - lost_m3s for flow in (inflow.known_m3s, inflow.least_m3s, inflow.most_m3s))

@@ -82,8 +82,8 @@ def _most_m3s(problem: DispatchProblem, node: str, run: NodeHours) -> Floats:
             if firm and not gives_way(bound, run.bounds) and not problem.water[node].conceded[bound.rule.name].any():
                 most = np.fmin(most, bound.values)
         return most
-    if problem.system.reaches_into(node):
-        return most
+    if any(reach.target == node for name in problem.water for reach in problem.system.reaches_below(name)):
+        return most  # the plan decides what arrives
     return np.minimum(most, run.inflow_m3s - reserved_m3s(problem, problem.system.run_of_river[node]))
 
 
