@@ -23,7 +23,7 @@ from ops.journal.curves import PROVISIONAL, CurveLog, CurveSource, CurveVersion
 from ops.scheduling.jobs import Job, Jobs
 from ops.scheduling.worker import Worker
 from ops.site.load import Site
-from ops.site.planning import site_criteria
+from ops.site.planning import record_warnings, site_criteria
 from ops.telemetry.record import DailyRecord
 from optimiser.guide_curves.validation import ValidatedGain
 from optimiser.model.reservoir import Reservoir
@@ -71,6 +71,8 @@ class GuideCurves:
         self._in_force: dict[str, CurveVersion] = {}
         self.valuations: dict[str, KeptValuation] = {}
         """Each reservoir's water values and policy, once the job has run."""
+        self.record_warnings: dict[str, list[Message]] = {}
+        """What is lacking in the inflows on which the job last tried each reservoir's curves."""
         self._gains: dict[tuple[int, int], ValidatedGain | None] = {}
         """By the versions of the curve in force and of the proposal."""
         for reservoir in self._site.system.reservoirs.values():
@@ -181,6 +183,7 @@ class GuideCurves:
         if not self.valuations:
             _compile_simulation(self._site.system)
         system, criteria = self._record.system(), site_criteria(self._site)
+        self.record_warnings = {name: record_warnings(system, name) for name in system.reservoirs}
         policies = {name: settings[name].policy for name in system.reservoirs}
         objectives = {name: settings[name].objective for name in system.reservoirs}
         fixed = {name: it.curve for name, it in self.all_in_force().items() if not self._follows(name)}

@@ -3,9 +3,14 @@
 from headrace_messages import Message
 from ops.errors import UserError
 from ops.site.load import Site
+from optimiser.model.system import System
+from optimiser.operation.points import nodes_above
 from optimiser.policies.planning import Criteria, Objective, Plan, plan
 from optimiser.progress import Progress
+from optimiser.records.mean_years import mean_year_days
+from optimiser.series import days_from
 from optimiser.simulation.prices import Prices
+from optimiser.simulation.record import DAYS_IN_YEAR
 
 
 def site_criteria(site: Site) -> Criteria:
@@ -20,6 +25,15 @@ def objective_warnings(site: Site) -> list[Message]:
     if grid is None or grid.optimise_for or grid.revenue_prices():
         return []
     return [Message("curves.tariff_unused")] if len(set(grid.price_per_mwh or ())) > 1 else []
+
+
+def record_warnings(system: System, name: str) -> list[Message]:
+    """Say if a reservoir's curves are tried on twelve monthly means, in place of a record."""
+    (first, last), catchment = system.river_of(name).record_period(), {name, *nodes_above(system, name, ())}
+    days = days_from(first, (last - first).days + 1)
+    repeated = mean_year_days((node.inflow for node in system.nodes if node.name in catchment), days).sum()
+    figures = {"name": name, "repeated": repeated / DAYS_IN_YEAR, "years": days.size / DAYS_IN_YEAR}
+    return [Message("curves.mean_years", **figures)] if repeated else []
 
 
 def site_plan(site: Site, objective: Objective | None = None, progress: Progress | None = None) -> Plan:

@@ -47,6 +47,9 @@ class Curve:
     flood_warnings_fr: tuple[str, ...] = ()
     validated_gain: dict[str, Any] | None = None
     """A proposal's gain on years that it was not fitted to, and whether it is recommended. None until worked out."""
+    record_warnings: tuple[str, ...] = ()
+    """Says so if `earnings` and `floods` come from twelve monthly means, and not from a record."""
+    record_warnings_fr: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,7 @@ def approve_curve(
 def _curves(service: Service, name: str) -> Curves:
     choices = service.curves.choices(name)
     base = service.curves.earnings(choices.in_force.version)
+    on_record = tuple(service.curves.record_warnings.get(name, ()))
 
     def shown(it: CurveVersion) -> Curve:
         own = service.curves.earnings(it.version)
@@ -108,6 +112,8 @@ def _curves(service: Service, name: str) -> Curves:
             worse,
             french(worse),
             plain(checked) | with_french(verdict=checked.verdict) if checked else None,
+            on_record,
+            french(on_record),
         )
 
     in_force = shown(choices.in_force)

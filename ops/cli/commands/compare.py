@@ -103,7 +103,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.comparison import comparison_document, comparison_tables
         from ops.reports.operation import comparison_charts
         from ops.site.load import load_site
-        from ops.site.planning import objective_warnings, site_plan
+        from ops.site.planning import objective_warnings, record_warnings, site_plan
         from optimiser.policies import comparison
 
         check_outputs(None, plot)
@@ -112,6 +112,7 @@ def register(app: typer.Typer) -> None:
         usual = [each for each in Compared if each != "firm" and (each != "guide" or loaded.guide_curves)]
         entries: list[comparison.Entry] = [each.value for each in policy or usual]
         warnings = [*loaded.warnings, *objective_warnings(loaded)]
+        warnings += [each for name in system.reservoirs for each in record_warnings(system, name)]
         curves = {f"curve {number}": _curve(text, system, warnings) for number, text in enumerate(curve or (), 1)}
         first, last = _scored_days(system, (fit_first, fit_last), first, last)
         levels_m = figures("--start-level", start_level, system.reservoirs)

@@ -50,15 +50,16 @@ def _print_months(title: str, months: "tuple[Month, ...]", levels: dict[str, Any
     print_outlets("Month", {month_abbr[month.month]: month.outlets_mcm for month in months})
 
 
-def _print_floods(name: str, new: "FloodRecord", old: "FloodRecord | None") -> None:
+def _print_floods(name: str, new: "FloodRecord", old: "FloodRecord | None", on_means: bool) -> None:
     curves = {"This curve": new} | ({"In force": old} if old else {})
     rows = [
         [label, f"{it.peak_level_m:.2f}", f"{it.peak_outflow_m3s:,.1f}", *map(str, it.days_over_limit.values())]
         for label, it in curves.items()
     ]
     limits = [f"Days over {rule}" for rule in new.days_over_limit]
-    print_table(f"{name}: the record's floods", ["", "Peak level (m)", "Peak daily outflow (m3/s)", *limits], rows)
-    if days := list(new.flood_levels_m):
+    title = "the peaks, though monthly means have no floods" if on_means else "the record's floods"
+    print_table(f"{name}: {title}", ["", "Peak level (m)", "Peak daily outflow (m3/s)", *limits], rows)
+    if (days := list(new.flood_levels_m)) and not on_means:
         rows = [[label, *(f"{it.flood_levels_m[day]:.2f}" for day in days)] for label, it in curves.items()]
         print_table(f"{name}: the highest level in each large flood (m)", ["", *days], rows)
 
@@ -70,14 +71,15 @@ def _written(result: dict[str, Any]) -> str:
     return f"{{ dates = {dumps(dated['dates'])}, level_m = [{levels}] }}" if dated else f"[{levels}]"
 
 
-def _print(name: str, result: dict[str, Any]) -> None:
+def _print(name: str, result: dict[str, Any], on_means: bool) -> None:
     title = f"{name}: the {result['objective']} curve, {result['annual_energy_mwh']:,.0f} MWh a year"
     levels = {"Curve (m)": result["guide_curve_m"], "Dry (m)": result["dry_m"], "Wet (m)": result["wet_m"]}
     _print_months(title, result["months"], levels)
     shortfall = f", and is {result['record_shortfall_mwh']:,.0f} MWh short" if result["record_shortfall_mwh"] else ""
     energy = f"{result['record_energy_mwh']:,.0f} MWh a year"
-    print(f"Followed through the record that it was fitted to, it makes {energy}{shortfall}.")
-    _print_floods(name, result["floods"], result["floods_in_force"])
+    flows = "inflows" if on_means else "record"
+    print(f"Followed through the {flows} that it was fitted to, it makes {energy}{shortfall}.")
+    _print_floods(name, result["floods"], result["floods_in_force"], on_means)
     if gain := result["validated_gain"]:
         print(gain.verdict)
     print(f"guide_curve_m = {_written(result)}\n")
@@ -105,7 +107,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.charts import save_charts
         from ops.reports.operation import curve_charts
         from ops.site.load import load_site
-        from ops.site.planning import objective_warnings, site_plan
+        from ops.site.planning import objective_warnings, record_warnings, site_plan
         from optimiser.guide_curves.mean_year import path_from
 
         check_outputs(None, plot)
@@ -122,6 +124,7 @@ def register(app: typer.Typer) -> None:
         results, charts, warnings = {}, [], [*loaded.warnings, *objective_warnings(loaded)]
         for name, reservoir in loaded.system.reservoirs.items():
             best = curves[name]
+            warnings += record_warnings(loaded.system, name)
             result = {key: value for key, value in vars(best).items() if key != "curve"}
             results[name] = {"guide_curve_m": best.guide_curve_m, "dated_curve": best.curve.by_date(), **result}
             results[name]["validated_gain"] = gains[name]
@@ -141,4 +144,4 @@ def register(app: typer.Typer) -> None:
             print_json({"reservoirs": results, "warnings": warnings})
         else:
             for name, result in results.items():
-                _print(name, result)
+                _print(name, result, bool(record_warnings(loaded.system, name)))

@@ -139,3 +139,13 @@ def test_a_provisional_curve_gives_advice_and_does_not_hold_back_the_final_one(m
     tank.advance()
     tank.advance(days=1)
     assert in_force == pytest.approx([104, 118], abs=0.01)
+
+
+def test_curves_that_were_tried_on_twelve_monthly_means_say_so(tank):
+    tank.advance({"tank.level": 110.0})
+    assert tank.get(CURVES)["in_force"]["record_warnings"] == []
+    file = tank.site.folder / "site.toml"
+    file.write_text(file.read_text().replace('"inflow.csv"', str([3] * 12)))
+    tank.restart(load_site(file))
+    tank.advance({"tank.level": 110.0}, seconds=1)
+    assert "no evidence on floods" in tank.get(CURVES)["in_force"]["record_warnings"][0]

@@ -80,3 +80,11 @@ def test_a_curve_may_be_written_in_the_order_of_the_water_year(tmp_path, last, l
         "dates": ["02-01", "05-15", "10-01", "12-01"],
         "level_m": [105, 116, 112, 104],
     }
+
+
+@pytest.mark.slow
+def test_twelve_monthly_means_are_not_called_a_record_of_floods(headrace, tmp_path):
+    site = reliable(tmp_path)
+    (site / "site.toml").write_text((site / "site.toml").read_text().replace('"inflow.csv"', str([3] * 12)))
+    done = headrace("optimise", site)
+    assert "no evidence on floods" in done.err and "record's floods" not in done.out and "95%" not in done.out

@@ -44,7 +44,7 @@ function curveChart(pool, inForce, other) {
   };
 }
 
-function Earnings({ curve: { earnings, gain }, compared }) {
+function Earnings({ curve: { earnings, gain, record_warnings }, compared }) {
   if (!earnings) return html`<p class="absent">${t("What it would have earned is not worked out yet.")}</p>`;
   const rows = EARNINGS.map(([key, label, write]) =>
     compared && gain
@@ -52,17 +52,17 @@ function Earnings({ curve: { earnings, gain }, compared }) {
       : [label, write(earnings[key])],
   );
   const years = { years: number(earnings.years) };
+  const onRecord = compared
+    ? t("Each year, against the curve in force, over {years} years of record", years)
+    : t("Each year, over {years} years of record", years);
+  const onMeans = compared ? t("Each year, against the curve in force") : t("Each year");
   return html`
-    <small>
-      ${compared
-        ? t("Each year, against the curve in force, over {years} years of record", years)
-        : t("Each year, over {years} years of record", years)}
-    </small>
+    <small>${record_warnings.length ? onMeans : onRecord}</small>
     <${Facts} rows=${rows} />
   `;
 }
 
-function Floods({ floods, inForce }) {
+function Floods({ floods, inForce, onMeans }) {
   if (!floods) return null;
   const figures = ({ peak_level_m, peak_outflow_m3s, days_over_limit, flood_levels_m }) => [
     [t("Peak level"), metres(peak_level_m)],
@@ -73,7 +73,7 @@ function Floods({ floods, inForce }) {
   const before = inForce && figures(inForce);
   const beside = (row, index) => (before ? [...row, t("{figure} in force", { figure: before[index][1] })] : row);
   return html`
-    <small>${t("In the record's floods")}</small>
+    <small>${onMeans ? t("Peaks, though monthly means have no floods") : t("In the record's floods")}</small>
     <${Facts} rows=${figures(floods).map(beside)} />
   `;
 }
@@ -103,9 +103,10 @@ function Version({ name, curve, title, verb, compare, inForce, proposed }) {
       <${Warnings} of=${curve} name="waiting" />
       ${proposed && html`<${Verdict} gain=${curve.validated_gain} />`}
       ${curve.details.provisional && html`<p class="absent">${t("A first estimate, until the optimiser finishes.")}</p>`}
+      <${Warnings} of=${curve} name="record_warnings" />
       <${Earnings} curve=${curve} compared=${Boolean(verb)} />
       ${proposed && curve.earnings && html`<small>${t("It was fitted to those years, which flatters it.")}</small>`}
-      <${Floods} floods=${curve.floods} inForce=${verb && inForce.floods} />
+      <${Floods} floods=${curve.floods} inForce=${verb && inForce.floods} onMeans=${curve.record_warnings.length} />
       <${Warnings} of=${curve} name="flood_warnings" />
       <${Warnings} of=${curve.details} name="warnings" />
       <${Warnings} of=${curve.details} name="unmet" />
