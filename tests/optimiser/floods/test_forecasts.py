@@ -22,6 +22,12 @@ def test_a_forecast_starts_from_the_present_flow_and_recedes_after_its_end():
     assert flows_m3s[71:73].mean() == approx(20 + 400 / 2, abs=0.1)
 
 
+def test_the_present_flow_holds_until_a_late_forecast_starts():
+    (flows_m3s,) = forecast_inflow_m3s(hourly(48), daily([100], day=1), 400, 20)
+
+    assert flows_m3s == approx([400] * 24 + [100] * 24)
+
+
 def test_with_no_forecast_a_high_flow_rises_by_a_quarter_and_then_halves_each_day():
     (high,), (low,) = (stated_inflow_m3s(hourly(48), flow, 20) for flow in (420, 15))
 

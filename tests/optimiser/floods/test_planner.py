@@ -214,6 +214,12 @@ def test_the_lower_of_two_limits_at_one_point_is_kept():
     assert (town.limit_m3s, town.peak_flow_m3s) == approx((300, 300), abs=0.1)
 
 
+@pytest.mark.parametrize(("wet", "codes"), [(1, []), (2, ["floods.sign_limit"])])
+def test_a_tenth_of_the_members_is_enough_for_a_sign_of_a_flood(wet, codes):
+    members = np.array([block(320, 30, 40)] * wet + [block(280, 30, 40)] * (20 - wet))
+    assert [each.code for each in flood_signs(one_dam(members, [town_limit(300)]))] == codes
+
+
 def test_signs_of_a_flood():
     def signs(flow_m3s, **state):
         return [each.code for each in flood_signs(one_dam(block(flow_m3s, 30, 40), [town_limit(300)], **state))]
