@@ -15,7 +15,7 @@ from optimiser.series import Floats
 
 _TOLERANCE = 1e-3
 """As a share of the limit."""
-_DEMAND_TOLERANCE = 0.02
+DEMAND_TOLERANCE = 0.02
 """A budget's water makes a little less energy when it is run at the peak."""
 
 
@@ -41,7 +41,7 @@ class Standing:
 
     @property
     def _tolerance(self) -> Floats:
-        share = _DEMAND_TOLERANCE if self.bound.kind == layout.DEMAND else _TOLERANCE
+        share = DEMAND_TOLERANCE if self.bound.kind == layout.DEMAND else _TOLERANCE
         return np.asarray(share * np.abs(self.limit) + 1e-6)
 
     @property
@@ -77,11 +77,11 @@ def level_room_m3s_h(problem: DispatchProblem, name: str, run: NodeHours, bound:
     return np.asarray(sign * ((geometry.storage_at(level_m) - run.edges_mcm[first]) / MCM_PER_M3S_HOUR - held_m3s_h))
 
 
-def owed_mwh(problem: DispatchProblem, name: str, run: NodeHours, bound: Bound) -> Floats:
-    """Find the energy that a demand rule still asks of each day."""
-    horizon, plant = problem.horizon, problem.plants[name]
-    demand_mwh = plant.demand.daily_mwh(horizon.days) if plant.demand else 0.0
-    return np.asarray(demand_mwh * problem.water[name].demand_share * bound.zones[run.zones[horizon.first_steps]])
+def demand_mwh(problem: DispatchProblem, name: str, run: NodeHours, bound: Bound) -> tuple[Floats, Floats]:
+    """Find the energy that a demand rule asks of each day, and the part of it that the plan still owes."""
+    horizon, demand = problem.horizon, problem.plants[name].demand
+    whole = (demand.daily_mwh(horizon.days) if demand else 0.0) * bound.zones[run.zones[horizon.first_steps]]
+    return whole, whole * problem.water[name].demand_share
 
 
 def _flow_m3s(problem: DispatchProblem, name: str, runs: Mapping[str, NodeHours], bound: Bound) -> Floats:
@@ -155,7 +155,8 @@ def standings(problem: DispatchProblem, name: str, runs: Mapping[str, NodeHours]
         elif bound.kind in RAMPS + LEVEL_RAMPS:
             yield _on_change(problem, name, run, bound)
         elif bound.kind == layout.DEMAND:
-            yield Standing(bound, owed_mwh(problem, name, run, bound), horizon.daily_sums(run.power_mw), False)
+            whole, owed = demand_mwh(problem, name, run, bound)
+            yield Standing(bound, whole, whole - owed + horizon.daily_sums(run.power_mw), False)
         else:
             asked_m3s = horizon.daily_means(bound.values * bound.zones[run.zones[:-1]])
             share = np.where(water.conceded[bound.rule.name], water.withdrawal_share, 1.0)

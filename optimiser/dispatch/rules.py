@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from optimiser.dispatch.bounds import LEVEL_RAMPS, MAXIMUMS, MINIMUMS, RAMPS, Bound, gives_way
-from optimiser.dispatch.compliance import day_debt_m3s_h, level_room_m3s_h, owed_mwh, surge_m3s
+from optimiser.dispatch.compliance import DEMAND_TOLERANCE, day_debt_m3s_h, demand_mwh, level_room_m3s_h, surge_m3s
 from optimiser.dispatch.replay import NodeHours
 from optimiser.dispatch.reservoirs import Pool
 from optimiser.dispatch.supply import OVERRUN, POLICY, RULE
@@ -24,6 +24,7 @@ from optimiser.model.outlets import TURBINES
 from optimiser.series import Floats
 
 _MOST_LUMPINESS = 30.0
+_PEAKING_LOSS = 0.75 * DEMAND_TOLERANCE  # the rest allows for the error of the power curves
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ class RuleConstraints:
                 self._add_ramp(bound)
             elif bound.kind in LEVEL_RAMPS:
                 self._add_level_ramp(bound)
-            elif bound.kind == layout.DEMAND and not self.pool.water.budgeted:
+            elif bound.kind == layout.DEMAND:
                 self._add_demand(bound)
         if self.pool.water.budgeted:
             self._add_budget()
@@ -198,10 +199,16 @@ class RuleConstraints:
             self._prefer_inside(bound, first, change, room, most, 1.0)
 
     def _add_demand(self, bound: Bound) -> None:
-        problem = self.pool.problem
-        for day, owed in enumerate(owed_mwh(problem, self.pool.reservoir.name, self.pool.reference, bound).tolist()):
+        """A budget has the water for the demand in steady running, so peaking may lose only a little of the energy."""
+        problem, water = self.pool.problem, self.pool.water
+        whole, owed = demand_mwh(problem, self.pool.reservoir.name, self.pool.reference, bound)
+        # Up to this price, no load is ever shed to keep the rule.
+        penalty = problem.grid.unserved_cost_per_mwh * (1.0 if water.budgeted else 0.5)
+        if water.budgeted:
+            owed = (owed - _PEAKING_LOSS * whole) * ~water.conceded[bound.rule.name]
+        for day in np.flatnonzero(owed > 0).tolist():
             energy = problem.horizon.day_sum(self.power_mw, day)
-            self.pool.program.prefer(energy, low=owed, penalty=problem.grid.unserved_cost_per_mwh / 2)
+            self.pool.program.prefer(energy, low=float(owed[day]), penalty=penalty)
 
     def _volume(self, day: int) -> Terms:
         return self.pool.problem.horizon.day_sum(self.pool.release, day)

@@ -116,8 +116,11 @@ def _water(horizon: Horizon, pool: ReservoirInputs, run: ReservoirRun, charge: f
     released = advised[0] * horizon.gone_h if pool.released_m3s_h is None else pool.released_m3s_h
     limits = [run.limits(day) for day in range(run.days.size)]
     asked_m3s = np.array([sum(each.value for each in day if each.kind == layout.WITHDRAWAL) for day in limits])
-    share_left = 1 - np.minimum(released * today / np.maximum(run.least_m3s * horizon.day_h, 1e-9), 1.0)
+    least_m3s_h = np.maximum(run.least_m3s * horizon.day_h, 1e-9)
+    share_left = 1 - np.minimum(released * today / least_m3s_h, 1.0)
     budgeted = pool.value_per_m3 is None and pool.end_level_m is None
+    if budgeted:  # a budget does not make up for the hours before the day's first plan
+        share_left = np.minimum(share_left, horizon.planned_h / horizon.day_h + max(held_m3s_h, 0.0) / least_m3s_h)
     # Where the policy opens the outlets it is getting rid of water, which the plan may not keep.
     dumped = np.minimum(advised * horizon.planned_h, budget) * (run.bypass_m3s > 1e-9) * budgeted
     return Water(

@@ -82,6 +82,26 @@ def test_priced_water_still_makes_the_energy_that_a_demand_rule_asks_for():
     assert runs(plan, "G") == "." * 18 + "#" * 6
 
 
+def contracted():
+    """Steady running at 5 m3/s loses 2.5 m of the 100 m, and just meets the demand. Full flow loses 10 m."""
+    plant = {"demand": Demand(0.366 * 24 * 5 * MW_PER_M3S * 0.975), "head_loss_k": 0.1}
+    return lake([unit("G")], 1, plant=plant, rules=(MeetDemand("contract"),))
+
+
+def test_peaking_does_not_lose_the_energy_that_a_demand_rule_asks_for():
+    plan = selling(contracted(), [10] * 12 + [100] * 12)
+    assert plan.reservoirs["lake"].unmet_rules == ()
+    assert sum(flows(plan)) == approx(24 * 5, 1e-3)
+    assert plan.sources["lake"].energy_mwh > 0.98 * 24 * 5 * MW_PER_M3S * 0.975
+    assert sum(flows(plan)[12:]) > 1.3 * sum(flows(plan)[:12])
+
+
+def test_a_first_plan_in_the_evening_is_not_blamed_for_the_day_s_missed_demand():
+    plan = selling(contracted(), [50] * 4, pool={"released_m3s_h": 0.0})
+    assert flows(plan) == approx([5] * 4, 0.02)
+    assert plan.reservoirs["lake"].unmet_rules == ()
+
+
 def test_the_marginal_cost_is_that_of_the_last_source_or_of_the_water_elsewhere():
     plan = serving(lake([unit("G")], 4), [3, 5, 12, 25], {"buy": (10, [20, 30, 60, 90])})
     # 16 m3/s for an hour: 10 go to the last hour and 6 to the third, whose 60 is then the water's worth.
