@@ -49,6 +49,8 @@ class RuleConstraints:
                 self._add_level_ramp(bound)
             elif bound.kind == layout.DEMAND:
                 self._add_demand(bound)
+            if bound.point:
+                self._add_late_arrivals(bound, bound.point)
         if self.pool.water.budgeted:
             self._add_budget()
 
@@ -118,20 +120,20 @@ class RuleConstraints:
                     high = min(max(pool.reservoir.outlet_capacity_m3s.y), most)
                     terms = terms + scaled(pool.running[t], high - most)
                 pool.program.require(terms + over, high=high)
-        if bound.point:
-            self._add_late_arrivals(bound, bound.point)
 
     def _add_late_arrivals(self, bound: Bound, point: str) -> None:
-        """Hold the water that arrives after the plan's end to the room that the other water leaves as it ends."""
+        """Hold the water that arrives after the plan's end to the room, or the need, that the other water leaves."""
         pool, horizon = self.pool, self.pool.problem.horizon
         response = pool.problem.system.response(pool.reservoir.name, point, horizon.step_days)
         before_m3s = np.full(response.size, pool.water.before_m3s[-1])
         own_m3s = np.append(before_m3s, pool.reference.outflow_m3s)[::-1][: response.size] @ response
         room_m3s = max(float(bound.values[-1] - self.reference[point].inflow_m3s[-1] + own_m3s), 0.0)
         travel = math.ceil(np.arange(response.size) @ response - 1e-6)
-        for t in range(max(len(horizon) - travel, 0), len(horizon)):
-            if bound.zones[pool.reference.zones[t]]:
-                pool.program.prefer(pool.outflow.terms[t], high=room_m3s, penalty=self._penalty(bound) * horizon.step_h)
+        late = [t for t in range(max(len(horizon) - travel, 0), len(horizon)) if bound.zones[pool.reference.zones[t]]]
+        sign, penalty = -1.0 if bound.kind in MINIMUMS else 1.0, self._penalty(bound) * horizon.step_h
+        for steps in [[t] for t in late] if bound.each_step else [late] * bool(late):
+            terms = [term for t in steps for term in scaled(pool.outflow.terms[t], sign)]
+            pool.program.prefer(terms, high=sign * room_m3s * len(steps), penalty=penalty)
 
     def _add_daily_mean(self, bound: Bound) -> None:
         """Keep the limit as a mean over the day's steps that begin in its zones."""

@@ -120,6 +120,13 @@ def test_water_that_arrives_after_the_plan_keeps_the_limit_downstream_too():
     assert flows(plan) == approx([0, 0, 5, 7], abs=1e-3)
 
 
+@pytest.mark.parametrize(("continuous", "expected"), [(True, [10, 2, 2, 2]), (False, [12, 0, 4, 0])])
+def test_water_that_arrives_after_the_plan_keeps_the_minimum_downstream_too(continuous, expected):
+    reservoir = pond(4, DownstreamMinimum("town", "town", flow(4), continuous=continuous))
+    plan = plan_for(reservoir, 4, [Junction("town", steady(2))], [Reach("lake", "town", 2 / 24)], price=[9, 8, 2, 1])
+    assert flows(plan) == approx(expected, abs=1e-3)
+
+
 def test_a_run_of_river_plant_under_its_demand_is_named():
     weir = RunOfRiver(Plant("weir", (unit("W"),), Table.constant(0), demand=Demand(0.366 * 240)), 100, steady(5))
     assert "weir makes 11.17 MWh less than its demand" in plan_for(weir, 2, price=50).warnings[0]  # 20 - 2 x 4.41
