@@ -81,7 +81,7 @@ def demand_mwh(problem: DispatchProblem, name: str, run: NodeHours, bound: Bound
     """Find the energy that a demand rule asks of each day, and the part of it that the plan still owes."""
     horizon, demand = problem.horizon, problem.plants[name].demand
     whole = (demand.daily_mwh(horizon.days) if demand else 0.0) * bound.zones[run.zones[horizon.first_steps]]
-    return whole, whole * problem.water[name].demand_share
+    return np.asarray(whole), np.asarray(whole * problem.water[name].demand_share)
 
 
 def _flow_m3s(problem: DispatchProblem, name: str, runs: Mapping[str, NodeHours], bound: Bound) -> Floats:
