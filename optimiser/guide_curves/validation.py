@@ -7,6 +7,7 @@ import numpy as np
 
 from headrace_messages import Message
 from optimiser.guide_curves.reliable import Curves, CurveSearch
+from optimiser.records.mean_years import mean_year_days
 from optimiser.series import Floats
 from optimiser.simulation.prices import Prices
 
@@ -37,17 +38,20 @@ class ValidatedGain:
 
 
 def whole_years(search: CurveSearch) -> list[int]:
-    return np.flatnonzero(np.bincount(search.daily.year) >= _WHOLE_YEAR_DAYS).tolist()
+    """Years that are filled with twelve monthly means do not count: they would narrow the interval."""
+    trial = search.daily
+    recorded = ~mean_year_days((node.inflow for node in trial.river.nodes), trial.axis.days[trial.kept])
+    return np.flatnonzero(np.bincount(trial.year, recorded) >= _WHOLE_YEAR_DAYS).tolist()
 
 
 def why_not_validated(search: CurveSearch) -> Message | None:
     """Years that repeat the same monthly means have all been seen, whichever is left out."""
     trial, years = search.daily, whole_years(search)
-    if len(years) < LEAST_YEARS:
-        return Message("curves.too_few_years", years=len(years), least=LEAST_YEARS)
     flow_m3s, starts = sum(trial.own_m3s.values(), np.zeros(trial.kept.size)), trial.steps.month_starts
     means = (np.add.reduceat(flow_m3s, starts) / np.diff(starts, append=flow_m3s.size))[:-1]
-    return Message("curves.years_alike") if np.allclose(means[12:], means[:-12]) else None
+    if means.size > 12 and np.allclose(means[12:], means[:-12]):
+        return Message("curves.years_alike")
+    return Message("curves.too_few_years", years=len(years), least=LEAST_YEARS) if len(years) < LEAST_YEARS else None
 
 
 def held_out_gains_mwh(search: CurveSearch, fit: Callable[[Sequence[int]], Curves], base: Curves, folds: int) -> Floats:

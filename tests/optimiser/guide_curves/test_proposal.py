@@ -148,7 +148,7 @@ def test_the_gain_on_years_left_out_is_that_of_the_head_where_nothing_spills():
 
 
 def test_a_curve_that_is_shaped_by_one_flood_is_not_recommended():
-    inflow = years_of(*[20] * 6)
+    inflow = years_of(20, 20.1, 20, 19.9, 20.1, 19.9)  # years that are all alike would be no record
     inflow[800:830] = 90
     made = plan(System((tank(inflow),)), {"tank": flat(110)})
     assert made.score_mwh(simulate(made.system, {"tank": made.optimised("tank").curve})) > 1.01 * made.score_mwh(
@@ -177,10 +177,18 @@ def test_a_gain_that_takes_flood_space_is_recommended_only_where_that_space_is_s
     assert (gain.low_mwh > 0, gain.recommended, "design flood" in gain.verdict) == (True, recommended, not recommended)
 
 
-@pytest.mark.parametrize(("flows", "code"), [((10, 20, 30), "too_few_years"), ((20,) * 6, "years_alike")])
+@pytest.mark.parametrize(
+    ("flows", "code"),
+    [((10, 20, 30), "too_few_years"), ((20,) * 6, "years_alike"), ((20, 20, 20, 20, 25, 15), "too_few_years")],
+)
 def test_a_record_that_cannot_check_the_gain_says_so(flows, code):
     gain = plan(System((tank(years_of(*flows)),)), {"tank": flat(100)}).validated_gain("tank")
     assert (gain.gain_mwh, gain.recommended, gain.verdict.code) == (None, None, f"curves.{code}")
+
+
+def test_years_that_repeat_twelve_means_are_left_out_of_the_interval():
+    gain = plan(System((tank(years_of(20, 20, 20, 25, 15, 22, 18)),)), {"tank": flat(100)}).validated_gain("tank")
+    assert gain.years == 4
 
 
 def test_mid_month_levels_are_added_only_where_they_pay_on_other_years():
