@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -48,6 +49,7 @@ LONG_CHAIN = 4
 _FINER_GAIN = 5e-4
 """The least share of the energy for which a curve is given twice the dates."""
 _BLENDS = (0.98, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2)
+_SAME_LEVEL_M = 1e-3
 _FOLLOWING_LOSS = 5e-4
 """The share of the energy that may be given up for curves that the reservoirs follow more closely."""
 _STRAYING_FACTORS = (4.0, 20.0)
@@ -176,8 +178,7 @@ class RiverProposal:
 
         for name in straying_names():
             for month, level_m in reachable_levels_m(best.curves[name], best.run.reservoirs[name]):
-                levels_m = best.curves[name].levels_m
-                best = moved(best, {name: GuideCurve((*levels_m[:month], level_m, *levels_m[month + 1 :]))}, (1.0, 0.5))
+                best = moved(best, {name: _with_level(best.curves[name], month, level_m)}, (1.0, 0.5))
         for factor in _STRAYING_FACTORS:
             if names := straying_names():
                 best = moved(best, search.nearer(best.curves, names, factor), (1.0, 0.6, 0.3))
@@ -203,8 +204,18 @@ class RiverProposal:
         for share in (*_BLENDS, 0.0):
             tested = self._tested({name: curves[name].blended(safe[name], share) for name in self.aims})
             if self._is_safe(tested):
-                return tested
+                return tested if share else self._month_by_month(tested, curves)
         return self._tested({})
+
+    def _month_by_month(self, best: _Tested, wanted: Curves) -> _Tested:
+        """Where one month makes every blend of the curves unsafe, the other months may still be changed."""
+        names = [name for name in self.aims if not (best.curves[name].dated or wanted[name].dated)]
+        for name, month in product(names if len(names) < LONG_CHAIN else (), range(12)):
+            if abs(wanted[name].levels_m[month] - best.curves[name].levels_m[month]) > _SAME_LEVEL_M:
+                changed = _with_level(best.curves[name], month, wanted[name].levels_m[month])
+                tested = self._tested({**best.curves, name: changed})
+                best = tested if self._is_safe(tested) else best
+        return best
 
     def optimise(
         self, progress: Progress = silent, on_first: Callable[[str, GuideCurve], object] | None = None
@@ -247,6 +258,7 @@ class RiverProposal:
         """Find the curves again with a third of the years left out in turn, and score them on those years.
 
         These searches are shorter than that of `optimise`, and start from nothing that has seen the years left out.
+        Like a proposal, their curves are then held back by the record's floods, so no forbidden gain is counted.
         """
         assert self._before
         before, names = self._before, list(self.aims)
@@ -274,10 +286,15 @@ class RiverProposal:
             if self.protect_floods:
                 worse.extend(clearly_worse_in_floods(self.river, self._tested(curves).floods, before.floods))
                 fuller.update(n for n in unstated if any(flood_space_taken(pools[n], curves[n], self.in_force[n])))
+                return self._made_safe(curves).curves
             return curves
 
         gains_mwh = held_out_gains_mwh(search, fit_and_check, before.curves, 3)
         return validated(gains_mwh, search, names, self.prices, worse, sorted(fuller))
+
+
+def _with_level(curve: GuideCurve, month: int, level_m: float) -> GuideCurve:
+    return GuideCurve((*curve.levels_m[:month], level_m, *curve.levels_m[month + 1 :]))
 
 
 def _monthly_means(done: ReservoirRun, days: np.typing.NDArray[np.bool_]) -> Floats:

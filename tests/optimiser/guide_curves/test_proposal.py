@@ -130,6 +130,25 @@ def test_a_pool_that_is_full_each_summer_is_not_filled_by_a_flood(objective):
     assert simulate(flood_dam(), {"tank": found.curve}).reservoirs["tank"].level_m[43:50].max() <= 106 + 1e-6
 
 
+@pytest.mark.slow
+def test_one_month_that_the_floods_forbid_does_not_cost_the_gain_of_the_others():
+    """Any rise in February lifts the flood, so no blend of the whole curve is safe. October has no flood."""
+    in_force = GuideCurve((100, 100, 100, 105, 110, 110, 110, 110, 110, 105, 100, 100))
+    found = plan(flood_dam(), {"tank": in_force}, objective="energy").optimised("tank")
+    assert [found.curve.levels_m[month] for month in (0, 1, 9, 10)] == pytest.approx([100, 100, 110, 110], abs=0.01)
+
+
+@pytest.mark.slow
+def test_the_gain_on_other_years_leaves_out_what_the_floods_forbid():
+    inflow = years_of(20, 21, 22, 19, 18, 20)
+    inflow[1140:1143] = 300
+    river = flood_dam(inflow=DailySeries(FIRST, inflow), rules=(rules.MaxRelease("most", Seasonal.constant(100.0)),))
+    in_force = GuideCurve((100,) * 4 + (108,) * 5 + (100,) * 3)
+    made = plan(river, {"tank": in_force})
+    before, after = (made.score_mwh(simulate(river, {"tank": it})) for it in (in_force, made.optimised("tank").curve))
+    assert made.validated_gain("tank").gain_mwh <= 1.05 * (after - before) / 6
+
+
 @pytest.mark.parametrize("recovery_days", [1, 30])
 @pytest.mark.parametrize("name", ["flood", "Flood Control", "flood_pool"])
 def test_the_flood_zone_is_emptied_as_fast_as_the_rules_allow(recovery_days, name):
