@@ -258,7 +258,8 @@ class RiverProposal:
         """Find the curves again with a third of the years left out in turn, and score them on those years.
 
         These searches are shorter than that of `optimise`, and start from nothing that has seen the years left out.
-        Like a proposal, their curves are then held back by the record's floods, so no forbidden gain is counted.
+        Curves that do slightly worse in floods are held back, as a proposal is. Those that do clearly worse are scored
+        as they are, since the floods that they had not seen must not help them.
         """
         assert self._before
         before, names = self._before, list(self.aims)
@@ -284,9 +285,10 @@ class RiverProposal:
         def fit_and_check(years: Sequence[int]) -> Curves:
             curves = fit(years)
             if self.protect_floods:
-                worse.extend(clearly_worse_in_floods(self.river, self._tested(curves).floods, before.floods))
+                failed = list(clearly_worse_in_floods(self.river, self._tested(curves).floods, before.floods))
+                worse.extend(failed)
                 fuller.update(n for n in unstated if any(flood_space_taken(pools[n], curves[n], self.in_force[n])))
-                return self._made_safe(curves).curves
+                return curves if failed else self._made_safe(curves).curves
             return curves
 
         gains_mwh = held_out_gains_mwh(search, fit_and_check, before.curves, 3)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from optimiser.guide_curves.following import reachable_levels_m
-from optimiser.guide_curves.reliable import guides_mcm
+from optimiser.guide_curves.reliable import CurveSearch, guides_mcm
 from optimiser.guide_curves.river_trial import RiverTrial
 from optimiser.model import rules
 from optimiser.model.lookups import Seasonal, Table
@@ -139,14 +139,14 @@ def test_one_month_that_the_floods_forbid_does_not_cost_the_gain_of_the_others()
 
 
 @pytest.mark.slow
-def test_the_gain_on_other_years_leaves_out_what_the_floods_forbid():
+def test_the_gain_on_other_years_leaves_out_what_the_floods_forbid(monkeypatch):
+    """Each fold finds a curve 0.1 m higher. February's floods forbid that at the end of January and of February."""
     inflow = years_of(20, 21, 22, 19, 18, 20)
     inflow[1140:1143] = 300
     river = flood_dam(inflow=DailySeries(FIRST, inflow), rules=(rules.MaxRelease("most", Seasonal.constant(100.0)),))
-    in_force = GuideCurve((100,) * 4 + (108,) * 5 + (100,) * 3)
-    made = plan(river, {"tank": in_force})
-    before, after = (made.score_mwh(simulate(river, {"tank": it})) for it in (in_force, made.optimised("tank").curve))
-    assert made.validated_gain("tank").gain_mwh <= 1.05 * (after - before) / 6
+    monkeypatch.setattr(CurveSearch, "refined", lambda *_, **__: {"tank": flat(100.1)})
+    gain = plan(river, {"tank": flat(100)}).validated_gain("tank")
+    assert gain.gain_mwh == pytest.approx(10 / 12 * 0.1 * 20 * MWH_A_YEAR_PER_M_M3S, rel=0.1)
 
 
 @pytest.mark.parametrize("recovery_days", [1, 30])
