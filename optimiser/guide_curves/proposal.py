@@ -158,18 +158,30 @@ class RiverProposal:
     def _followable(self, search: CurveSearch, best: _Tested, least_mwh: float) -> _Tested:
         """Pull curves towards the levels that their reservoirs reach, while that is safe and costs next to nothing.
 
-        The score stays at `least_mwh` or above, so that a proposal is never worse than the curves in force.
+        The score stays at `least_mwh` or above, so that a proposal is never worse than the curves in force. Under the
+        flood guard no more of the room above those curves is taken. With none in force, floods get no worse.
         """
-        least_mwh = max(least_mwh, best.score_mwh - _FOLLOWING_LOSS * search.daily.scale_mwh)
+        least_mwh, found = max(least_mwh, best.score_mwh - _FOLLOWING_LOSS * search.daily.scale_mwh), best
+        before = self._before or found
+
+        def is_safe(tested: _Tested) -> bool:
+            return not self.protect_floods or not any(worse_in_floods(tested.floods, before.floods))
+
+        def under_flood_space(name: str, curve: GuideCurve) -> GuideCurve:
+            if not self.protect_floods or states_flood_space(self.river.reservoirs[name]):
+                return curve
+            most_m = np.maximum(found.curves[name].levels_m, before.curves[name].levels_m)
+            return GuideCurve(tuple(np.minimum(curve.levels_m, most_m).tolist()))
 
         def strayed(tested: _Tested) -> dict[str, float]:
             return {name: straying(tested.curves[name], tested.run.reservoirs[name]) for name in search.names}
 
         def moved(start: _Tested, curves: Curves, shares: Sequence[float]) -> _Tested:
+            curves = {name: under_flood_space(name, curve) for name, curve in curves.items()}
             for share in shares:
                 blends = {name: curve.blended(start.curves[name], share) for name, curve in curves.items()}
                 tested = self._tested({**start.curves, **blends})
-                if tested.score_mwh >= least_mwh and self._is_safe(tested):
+                if tested.score_mwh >= least_mwh and is_safe(tested):
                     return min(tested, start, key=lambda each: sum(strayed(each).values()))
             return start
 

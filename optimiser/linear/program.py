@@ -18,6 +18,11 @@ _HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
 _BRIEF = {"mip_max_nodes": 100} | {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
 _LARGE = 4000
 """From this many variables, an interior-point method finds a first basis several times sooner than the simplex."""
+_WAYS: tuple[dict[str, Any], ...] = (
+    {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1},
+    {"presolve": "off"},
+)
+"""The simplex method with Devex pricing and no scaling takes half the time on a run of days. The other is sturdier."""
 _PRICED = 1e-6  # a smaller shadow price is rounding
 
 
@@ -56,10 +61,15 @@ class Arrays:
         return highs
 
     def optimum(self) -> Floats | None:
-        """Solve a linear program once, by the simplex method. Return None if that fails."""
-        highs = self.solver(self.low, self.high, self.integer)
-        highs.run()
-        return np.array(highs.getSolution().col_value) if highs.getModelStatus() == HighsModelStatus.kOptimal else None
+        """Solve a linear program once, in each of `_WAYS` until one works. Return None if none does."""
+        for options in _WAYS:
+            highs = self.solver(self.low, self.high, self.integer)
+            for option, value in options.items():
+                highs.setOptionValue(option, value)
+            highs.run()
+            if highs.getModelStatus() == HighsModelStatus.kOptimal:
+                return np.array(highs.getSolution().col_value)
+        return None
 
 
 def matrix_of(rows: Sequence[Terms], variables: int) -> sparse.csr_array:

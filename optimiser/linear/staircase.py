@@ -31,12 +31,12 @@ class Change:
 
     __rmul__ = times
 
-    def earlier(self, steps: int = 1, steady: bool = False) -> "Change":
-        """The change that many steps before. Before the run there is none, or with `steady` that of the first step."""
+    def earlier(self, steps: int = 1) -> "Change":
+        """The change that many steps before. Before the run there is none."""
         terms = []
         for variables, weights in self.terms:
             step = np.arange(variables.size) - steps
-            terms.append((variables[step.clip(0)], weights[step.clip(0)] * (steady | (step >= 0))))
+            terms.append((variables[step.clip(0)], weights[step.clip(0)] * (step >= 0)))
         return Change(tuple(terms))
 
     def at(self, solution: Floats) -> Floats:
@@ -101,17 +101,17 @@ class Staircase:
             np.add.at(gain, variables, weights)
         rows, columns, weights = map(np.concatenate, zip(*self._cells, strict=True))
         matrix = sparse.csc_array((weights, (rows, columns)), shape=(limits.shape[1], count))
-        solution, gains, step = np.zeros(count), np.full(len(windows), np.nan), np.arange(count) % self._steps
+        solution, gains, activity = np.zeros(count), np.full(len(windows), np.nan), np.zeros(limits.shape[1])
         for number, (first, end) in enumerate(windows):
-            free = (first <= step) & (step < end) & (bounds[0] < bounds[1])
-            part = sparse.csr_array(matrix[:, np.flatnonzero(free)])
-            used = np.flatnonzero(np.diff(part.indptr))
-            held = np.asarray(matrix @ solution)[used]
-            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - held
-            linear = np.zeros(low.size, dtype=np.bool_)
-            found = Arrays(
-                -gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), sparse.csr_array(part[used])
-            ).optimum()
+            own = (np.arange(0, count, self._steps)[:, None] + np.arange(first, end)).ravel()
+            free = own[bounds[0, own] < bounds[1, own]]
+            columns_of = matrix[:, free]
+            used, places = np.unique(columns_of.indices, return_inverse=True)
+            part = sparse.csc_array((columns_of.data, places, columns_of.indptr), shape=(used.size, free.size)).tocsr()
+            (low, high), (row_low, row_high) = bounds[:, free], limits[:, used] - activity[used]
+            linear = np.zeros(free.size, dtype=np.bool_)
+            found = Arrays(-gain[free], low, high, linear, row_low.clip(max=0), row_high.clip(0), part).optimum()
             if found is not None:
                 solution[free], gains[number] = found, gain[free] @ found
+                activity[used] += part @ found
         return solution, gains

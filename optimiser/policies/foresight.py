@@ -62,6 +62,7 @@ class Foresight:
     below: Downstream = NOTHING_BELOW
     """With a row for each day of the run."""
     in_force: GuideCurve | None = None
+    past_outflow_m3s: tuple[float, ...] = ()
 
     @property
     def looks_ahead(self) -> bool:
@@ -106,6 +107,8 @@ class ReleaseSchedule:
     curve: GuideCurve
     runs_alone: bool = True
     """As when they were worked out."""
+    past_outflow_m3s: tuple[float, ...] = ()
+    """The outflow before the run, which is still on its way. Without it, the first day's outflow stands in for it."""
 
     @property
     def looks_ahead(self) -> bool:

@@ -17,6 +17,7 @@ from optimiser.linear.staircase import Change, Staircase
 from optimiser.model.plant import RunOfRiver
 from optimiser.model.system import System
 from optimiser.packing import pack
+from optimiser.policies.ramps import daily_limits
 from optimiser.power.run_of_river import river_output
 from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.objective import ObjectiveFunction
@@ -149,17 +150,19 @@ class _Pool:
         room = sign * (limit_mcm - self.done.storage_mcm) / MCM_PER_M3S_DAY
         self._keep(sign * (self.storage - slope * self.storage.earlier()), room)
 
-    def _keep_ramps(self) -> None:
+    def _keep_ramps(self, objective: ObjectiveFunction) -> None:
+        """Keep the ramps. Where a flow changes too fast, the excess may not grow, and less of it is a gain."""
         done, kinds, geometry = self.done, self.arrays.rules.kind, self.done.reservoir.geometry
         if not np.isin(kinds, _RATE_KINDS).any():
             return
-        limits, found = np.empty((done.days.size, kinds.size)), np.empty((5, done.days.size))
-        probes.try_ranges(self.arrays, self.calendar, self.start_mcm, done.inflow_m3s, self.previous_m3s, limits, found)
-        for kind, limit in zip(kinds.tolist(), limits.T, strict=True):
+        for kind, limit in zip(kinds.tolist(), daily_limits(done, self.arrays), strict=True):
             sign = 1 if kind in (layout.FLOW_RISE, layout.LEVEL_RISE) else -1
             if kind in (layout.FLOW_RISE, layout.FLOW_FALL):
                 room_m3s = limit - sign * (done.release_m3s - self.previous_m3s)
-                self._keep(sign * (self.release - self.release.earlier()), room_m3s)
+                mended = self.program.variable(0, np.nan_to_num(-room_m3s))
+                change = sign * (self.release - self.release.earlier()) + mended
+                self.program.require(change, high=np.where(np.isnan(room_m3s), np.inf, room_m3s))
+                self.program.reward(objective.deficit_mwh * mended)
             elif kind in _RATE_KINDS:
                 now, after = (
                     geometry.storage_at(geometry.level_at(self.start_mcm + each) + sign * limit)
@@ -219,7 +222,7 @@ class _Pool:
         ranges, range_changes = self._linearised(self._ranges, self.inflow)
         self._keep(range_changes[probes.LOW] - release, done.release_m3s - ranges[probes.LOW])
         self._keep(release - range_changes[probes.HIGH], ranges[probes.HIGH] - done.release_m3s)
-        self._keep_ramps()
+        self._keep_ramps(objective)
         self._keep_bounds(loose)
         pushed, withdrawal = self._add_conflicts(objective, ranges, range_changes, loose)
         spill = self._add_balance(objective, self.inflow - release - withdrawal, loose)
@@ -352,7 +355,7 @@ def linearised(
         name, routed = node.name, Change()
         for each in river.reaches_into(name):
             for lag in np.flatnonzero(each.daily_response > 1e-4).tolist():
-                routed += each.daily_response[lag] * outflows[each.source].earlier(lag, steady=True)
+                routed += each.daily_response[lag] * outflows[each.source].earlier(lag)
         outflows[name] = inflow = program.total(routed)
         if name in done.reservoirs:
             pools[name] = _Pool(program, done.reservoirs[name], terms[name], inflow, reach).add(objectives[name], loose)

@@ -15,6 +15,7 @@ from optimiser.kernels.objective import ObjectiveTerms
 from optimiser.kernels.run import PolicyInputs
 from optimiser.model.system import System
 from optimiser.policies.linearisation import PoolChange, linearised
+from optimiser.policies.ramps import ramp_excess_m3s
 from optimiser.progress import Progress, silent
 from optimiser.series import MCM_PER_M3S_DAY, Floats, Ints
 from optimiser.simulation.objective import ObjectiveFunction, river_score_mwh
@@ -41,39 +42,70 @@ _SETTLED = 1e-4
 class Attempt:
     run: SystemRun
     score_mwh: float
+    ramps_mwh: Floats
+    """What each day's broken ramps cost. The score has no such term, but the search must not gain by breaking them."""
     runs_alone: bool
     """Whether the reservoirs took the room under a shared downstream limit one at a time."""
+
+    @property
+    def merit_mwh(self) -> float:
+        return self.score_mwh - float(self.ramps_mwh.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Refinement:
+    best: Attempt
+    still_gained: float
+    """The share of the energy that the last rounds gained, or 0 if the score settled."""
+    unsolved_days: int
+    """The days of the windows on which the solver failed when they were last tried."""
 
 
 @dataclass(frozen=True, eq=False)
 class RiverProblem:
-    """One river to be operated through `period` from `starts_m`. `terms` has each reservoir's bounds on storage."""
+    """One river to be operated through `period` from `starts_m`.
+
+    `terms` has each reservoir's bounds on storage. `in_force` has the curves of those that have one.
+    """
 
     river: System
     period: tuple[date, date]
     starts_m: Mapping[str, float]
     objectives: dict[str, ObjectiveFunction]
     terms: Mapping[str, ObjectiveTerms]
+    in_force: Mapping[str, GuideCurve]
 
     @cached_property
     def starts(self) -> dict[str, GuideCurve]:
         return {name: GuideCurve((self.starts_m[name],) * 12) for name in self.river.reservoirs}
 
+    @cached_property
+    def past_outflows_m3s(self) -> dict[str, tuple[float, ...]]:
+        """Fix the flow before the run at what the curves in force, or else level ones, let out on the first day.
+
+        If it followed foresight's own first day, a large release on that day would fill the reaches with new water.
+        """
+        curves = {name: self.in_force.get(name, level) for name, level in self.starts.items()}
+        runs = self.tried(curves).run.reservoirs
+        return {name: (float(done.release_m3s[0] + done.spill_m3s[0]),) for name, done in runs.items()}
+
     def tried(self, policies: Mapping[str, Policy]) -> Attempt:
         own = {name: policies[name] for name in self.river.reservoirs}
         done = simulate(self.river, own, *self.period, self.starts_m)
         score_mwh = river_score_mwh(done, self.objectives, next(iter(self.objectives.values())).prices)
-        return Attempt(done, score_mwh, any(getattr(each, "runs_alone", False) for each in own.values()))
+        runs, alone = done.reservoirs, any(getattr(each, "runs_alone", False) for each in own.values())
+        ramps_mwh = [self.objectives[name].deficit_mwh * ramp_excess_m3s(each) for name, each in runs.items()]
+        return Attempt(done, score_mwh, np.sum(ramps_mwh, axis=0), alone)
 
-    def daily_mwh(self, done: SystemRun) -> Floats:
-        """Each day's part of the score."""
-        price = next(iter(self.terms.values())).price
+    def daily_mwh(self, attempt: Attempt) -> Floats:
+        """Each day's part of the merit."""
+        done, price = attempt.run, next(iter(self.terms.values())).price
         gains = sum((price * each.energy_mwh for each in done.run_of_river.values()), np.zeros(price.size))
         for name, each in done.reservoirs.items():
             gains += self.objectives[name].gains_mwh(
                 each.figures, each.start_mcm, each.calendars[0], price, done.axis.month_starts
             )
-        return gains
+        return gains - attempt.ramps_mwh
 
     def scale_mwh(self, attempt: Attempt) -> float:
         """The size of the score, which penalties may bring near zero."""
@@ -87,6 +119,7 @@ class _Follower:
 
     inputs: PolicyInputs
     runs_alone: bool
+    past_outflow_m3s: tuple[float, ...]
     looks_ahead = True
 
     def policy_inputs(self, inputs: SimulationInputs) -> Iterable[PolicyInputs]:
@@ -124,7 +157,7 @@ def _round(
 ) -> tuple[Attempt, Floats, Floats]:
     """Solve one program, and go as far towards its answer as pays in each window.
 
-    Also return what the program promised in each window, and what each of `_MOVES` gained there.
+    Also return what the program promised in each window (NaN if the solver failed), and what each of `_MOVES` gained.
     """
     program, changes = linearised(problem.river, before.run, problem.objectives, problem.terms, reach, loose)
     hoped_mwh = np.zeros(edges.size - 1)
@@ -135,22 +168,23 @@ def _round(
         share, remaining = np.repeat(moves, np.diff(edges), axis=0).T
         scaled, runs = solution * np.resize(share, solution.size), before.run.reservoirs
         inputs = {name: _following(runs[name], problem.terms[name], changes[name], scaled, remaining) for name in runs}
-        return problem.tried({name: _Follower(each, before.runs_alone) for name, each in inputs.items()})
+        past = problem.past_outflows_m3s
+        return problem.tried({name: _Follower(each, before.runs_alone, past[name]) for name, each in inputs.items()})
 
     attempts = [before, *(moved(np.tile(move, (solved.size, 1))) for move in _MOVES[1:])]
-    gains_mwh = np.array([np.add.reduceat(problem.daily_mwh(each.run), edges[:-1]) for each in attempts])
+    gains_mwh = np.array([np.add.reduceat(problem.daily_mwh(each), edges[:-1]) for each in attempts])
     gains_mwh = gains_mwh - gains_mwh[0]
     attempts.append(moved(_MOVES[gains_mwh.argmax(axis=0)]))
-    return max(attempts, key=lambda each: each.score_mwh), hoped_mwh, gains_mwh
+    return max(attempts, key=lambda each: each.merit_mwh), hoped_mwh, gains_mwh
 
 
 def refined(
     problem: RiverProblem, best: Attempt, rounds: int = _MOST_ROUNDS, progress: Progress = silent
-) -> tuple[Attempt, float]:
-    """Also return the share of the energy that the last rounds still gained, or 0 if the score settled."""
+) -> Refinement:
     days, scale_mwh = best.run.days.size, problem.scale_mwh(best)
     what = f"Foresight for {', '.join(problem.river.reservoirs)} together"
-    reach, quiet, scores_mwh = np.full((2, days), _FIRST_REACH), np.zeros(days), [best.score_mwh]
+    reach, quiet, scores_mwh = np.full((2, days), _FIRST_REACH), np.zeros(days), [best.merit_mwh]
+    unsolved = np.zeros(days, dtype=np.bool_)
     for count in range(rounds):
         progress(what, count / rounds)
         edges, loose = _windows(best.run, count), count % 4 in (1, 2)
@@ -159,11 +193,13 @@ def refined(
         if not active.any():
             break
         best, hoped_mwh, gains_mwh = _round(problem, best, edges, reach[int(loose)] * active, loose)
+        unsolved = np.repeat(np.isnan(hoped_mwh), lengths)
         settled_mwh = _SETTLED * scale_mwh * lengths / days
         kept = gains_mwh[1:4].max(axis=0) / np.maximum(hoped_mwh, 1e-9)
         growth = np.select([hoped_mwh < settled_mwh, kept > 0.7, kept > 0.3, kept > -1], [1.0, 1.5, 0.8, 0.5], 0.3)
         reach[int(loose)] = np.minimum(reach[int(loose)] * np.repeat(growth, lengths), 1.0)
         quiet = (quiet + 1) * np.repeat((hoped_mwh < 4 * settled_mwh) & (gains_mwh.max(axis=0) < settled_mwh), lengths)
-        scores_mwh.append(best.score_mwh)
+        scores_mwh.append(best.merit_mwh)
     progress(what, 1.0)
-    return best, (scores_mwh[-1] - scores_mwh[-5:][0]) / scale_mwh if (quiet < _QUIET_ROUNDS).any() else 0.0
+    still_gained = (scores_mwh[-1] - scores_mwh[-5:][0]) / scale_mwh if (quiet < _QUIET_ROUNDS).any() else 0.0
+    return Refinement(best, still_gained, int(unsolved.sum()))

@@ -1,6 +1,7 @@
 """Perfect foresight for a whole river: dynamic programming for each reservoir, and then all the releases together."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from operator import attrgetter
 
@@ -8,13 +9,12 @@ import numpy as np
 
 from headrace_messages import Message
 from optimiser.kernels.layout import MINIMUM_POOL
-from optimiser.model.rules import Ramp
 from optimiser.model.system import System
 from optimiser.policies.downstream import StorageBelow, downstream_values
 from optimiser.policies.foresight import Foresight, ReleaseSchedule, bounded_terms, netted_demand_mwh
+from optimiser.policies.foresight_checks import foresight_warnings
 from optimiser.policies.refinement import Attempt, RiverProblem, refined
 from optimiser.progress import Progress
-from optimiser.series import MCM_PER_M3S_DAY
 from optimiser.simulation.objective import NOTHING_BELOW, ObjectiveFunction
 from optimiser.simulation.policy import GuideCurve, Policy
 from optimiser.simulation.record import monthly_shortfall_mwh
@@ -23,25 +23,15 @@ from optimiser.simulation.sharing import shared_points
 from optimiser.time_axis import TimeAxis
 
 _TRIAL_ROUNDS = 3
-_NOTABLE_DAYS = 0.02
-_NOTABLE_SHARE, _ROUNDING = 1e-3, 1e-5
-"""Of the river's energy."""
 
 
-def _swept(
-    problem: RiverProblem,
-    around: SystemRun,
-    in_force: Mapping[str, GuideCurve],
-    storage: StorageBelow,
-    progress: Progress,
-) -> Attempt:
+def _swept(problem: RiverProblem, around: SystemRun, storage: StorageBelow, progress: Progress) -> Attempt:
     """Solve each reservoir's dynamic program, upstream first, on what its outflow earned below in the run `around`."""
     objectives, policies = problem.objectives, dict[str, Policy]()
     for name, below in downstream_values(problem.river, around, objectives, storage).items():
         owed_mwh = netted_demand_mwh(around.reservoirs[name]) if storage == "held" else None
-        policies[name] = Foresight(
-            objectives[name], problem.starts[name], progress, owed_mwh, below, in_force.get(name)
-        )
+        in_force, past = problem.in_force.get(name), problem.past_outflows_m3s[name]
+        policies[name] = Foresight(objectives[name], problem.starts[name], progress, owed_mwh, below, in_force, past)
     swept = problem.tried(policies)
     if shared_points(problem.river, policies):  # share the room under a downstream limit as other policies do
         return problem.tried(_schedules(problem, swept, runs_alone=False))
@@ -54,9 +44,8 @@ def _schedules(problem: RiverProblem, attempt: Attempt, runs_alone: bool) -> dic
     for name, done in attempt.run.reservoirs.items():
         crossing = np.diff(done.zone, append=-1) != 0  # the range changed within the day
         near_m3s = np.clip(done.wished_m3s, done.least_m3s - 1e-9, done.most_m3s + 1e-9)
-        schedules[name] = ReleaseSchedule(
-            np.where(crossing, done.wished_m3s, near_m3s), problem.starts[name], runs_alone
-        )
+        target_m3s = np.where(crossing, done.wished_m3s, near_m3s)
+        schedules[name] = ReleaseSchedule(target_m3s, problem.starts[name], runs_alone, problem.past_outflows_m3s[name])
     return schedules
 
 
@@ -71,7 +60,8 @@ def river_foresight(
 ) -> tuple[dict[str, Policy], list[Message]]:
     """Find the releases with the highest score, and warn where there is a sign that better ones exist.
 
-    The curves `in_force` only widen the bounds on storage to include them. `rivals` are run afterwards, as a check.
+    The curves `in_force` widen the bounds on storage to include them, and set the flow before the run. `rivals` are
+    run afterwards, as a check.
     """
     axis = TimeAxis.daily(period[0], (period[1] - period[0]).days + 1)
     terms = {
@@ -80,13 +70,13 @@ def river_foresight(
         )
         for name, pool in river.reservoirs.items()
     }
-    problem = RiverProblem(river, period, starts_m, objectives, terms)
-    best, still_gained = refined(problem, _best_start(problem, in_force, progress), progress=progress)
-    policies = _schedules(problem, best, best.runs_alone)
-    return policies, [*_warnings(problem, problem.tried(policies), still_gained, rivals)]
+    problem = RiverProblem(river, period, starts_m, objectives, terms, in_force)
+    found = refined(problem, _best_start(problem, progress), progress=progress)
+    policies = _schedules(problem, found.best, found.best.runs_alone)
+    return policies, [*foresight_warnings(problem, replace(found, best=problem.tried(policies)), rivals)]
 
 
-def _best_start(problem: RiverProblem, in_force: Mapping[str, GuideCurve], progress: Progress) -> Attempt:
+def _best_start(problem: RiverProblem, progress: Progress) -> Attempt:
     """Make up to three starts by dynamic programming, refine each a little, and keep the best.
 
     A lower reservoir that runs empty loses its head, and then needs more water. No small change gets out of that trap,
@@ -96,39 +86,17 @@ def _best_start(problem: RiverProblem, in_force: Mapping[str, GuideCurve], progr
     highest = problem.tried(
         {name: GuideCurve(tuple(pool.month_end_bounds_m()[1])) for name, pool in river.reservoirs.items()}
     )
-    starts = [_swept(problem, highest.run, in_force, "storing", progress)]
+    starts = [_swept(problem, highest.run, "storing", progress)]
     lower = {reach.target for name in river.reservoirs for reach in river.reaches_below(name)} & river.reservoirs.keys()
     runs = starts[0].run.reservoirs
     if any((runs[name].bound_by == MINIMUM_POOL).any() or monthly_shortfall_mwh(runs[name]).any() for name in lower):
-        starts.append(_swept(problem, highest.run, in_force, "full", progress))
+        starts.append(_swept(problem, highest.run, "full", progress))
     if not lower and all(netted_demand_mwh(done) is None for done in runs.values()):
         return starts[0]
-    score = attrgetter("score_mwh")
-    tried = [refined(problem, each, _TRIAL_ROUNDS)[0] for each in starts]
+    score = attrgetter("merit_mwh")
+    tried = [refined(problem, each, _TRIAL_ROUNDS).best for each in starts]
     best = max(tried, key=score)
-    again = _swept(problem, best.run, in_force, "held", progress)
-    if again.score_mwh > starts[tried.index(best)].score_mwh:
-        return max(best, refined(problem, again, _TRIAL_ROUNDS)[0], key=score)
+    again = _swept(problem, best.run, "held", progress)
+    if again.merit_mwh > starts[tried.index(best)].merit_mwh:
+        return max(best, refined(problem, again, _TRIAL_ROUNDS).best, key=score)
     return best
-
-
-def _warnings(
-    problem: RiverProblem, best: Attempt, still_gained: float, rivals: Sequence[Mapping[str, Policy]]
-) -> Iterator[Message]:
-    names, scale_mwh = list(problem.river.reservoirs), problem.scale_mwh(best)
-    beaten_mwh = max((problem.tried(each).score_mwh - best.score_mwh for each in rivals), default=0.0)
-    if beaten_mwh > _ROUNDING * scale_mwh:
-        yield Message("curves.foresight_beaten", names=names, mwh=beaten_mwh)
-    elif still_gained > _NOTABLE_SHARE:
-        yield Message("curves.foresight_unsettled", names=names, pct=100 * still_gained)
-    early_mwh = 0.0
-    for name, done in best.run.reservoirs.items():
-        ramps = [place for place, rule in enumerate(done.reservoir.rules) if isinstance(rule, Ramp)]
-        if (share := float(np.isin(done.bound_by, ramps).mean())) > _NOTABLE_DAYS:
-            yield Message("curves.foresight_ramps", name=name, pct=100 * share)
-        if reach := problem.river.reach_from(name):
-            objective, outflow_m3s = problem.objectives[name], done.release_m3s + done.spill_m3s
-            early_mcm = max(outflow_m3s[0] - outflow_m3s.mean(), 0.0) * reach.travel_days * MCM_PER_M3S_DAY
-            early_mwh += early_mcm * (objective.stored_mwh_per_mcm - objective.own_mwh_per_mcm)
-    if early_mwh > 5 * _NOTABLE_SHARE * scale_mwh:
-        yield Message("curves.foresight_first_day", names=names, mwh=early_mwh)

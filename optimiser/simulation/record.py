@@ -1,7 +1,7 @@
 """The mass-balance simulation of a record, and its totals by month and year."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, timedelta, tzinfo
 from typing import TYPE_CHECKING, Literal
 
@@ -63,6 +63,8 @@ def simulate(
     if its record covers the period. `step` is from 5 minutes to a day. The days are those of `timezone`: by default
     that of the records that are finer than daily, or else UTC. `known_outflow_m3s` has the release and spill, in each
     step, of reservoirs that have no policy here because an earlier run holds for them.
+
+    The outflow before the run is taken to be that of the first step, unless the policy has a `past_outflow_m3s`.
     """
     first, last = period(system.river_of(*policies) if policies else system, first, last)
     uncovered = [n.name for n in system.nodes if n.inflow and not n.inflow.start <= first <= last <= n.inflow.end]
@@ -77,10 +79,14 @@ def simulate(
     records = {node.name: node.inflow for node in system.nodes if node.inflow}
     axis = TimeAxis.regular(first, last, step, _run_zone(records, timezone, step))
     inflows = {name: axis.resample(record)[None] for name, record in records.items()}
-    starts = {}
+    starts = {
+        name: InitialState(past_outflow_m3s=past)
+        for name, each in policies.items()
+        if (past := getattr(each, "past_outflow_m3s", ()))
+    }
     for name, level_m in (start_levels_m or {}).items():
         system.reservoirs[name].geometry.require(level_m, f"the starting level of {name}")
-        starts[name] = InitialState(level_m=level_m)
+        starts[name] = replace(starts.get(name, InitialState()), level_m=level_m)
     return run_system(system, axis, inflows, policies, starts, known_outflow_m3s=known_outflow_m3s).trace(0)
 
 

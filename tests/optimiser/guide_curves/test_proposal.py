@@ -69,6 +69,15 @@ def test_a_curve_that_the_pool_reaches_only_in_dry_years_is_named():
     assert codes(plan(System((pool,))).optimised("tank")) == ["curves.usually_off"]
 
 
+@pytest.mark.parametrize(("guarded", "highest_m"), [(True, 100.0), (False, 110.0)])
+def test_under_the_flood_guard_a_curve_is_not_pulled_up_into_the_room_above_the_one_in_force(guarded, highest_m):
+    pool = tank([80.0] * 730)  # it fills whatever its curve is, since its turbines pass 50 m3/s
+    proposal = replace(plan(System((pool,)), {"tank": flat(100)})._proposal("tank"), protect_floods=guarded)
+    start = proposal._tested({})
+    pulled = proposal._followable(proposal._search(start.run, {}), start, -np.inf)
+    assert max(pulled.curves["tank"].levels_m) == pytest.approx(highest_m, abs=0.01)
+
+
 def test_month_ends_that_are_never_reached_get_the_nearest_level_that_is():
     pool = tank([0.0] * 90, rules=(rules.MinRelease("least", Seasonal.constant(10.0)),))  # it falls 10 cm a day
     done = simulate(System((pool,)), {"tank": flat(110)}).reservoirs["tank"]

@@ -42,12 +42,14 @@ def foresight_share(seed, days=730, ramp_m3s=None, lag_days=0.0, gates=False):
         System(tuple(pools), (Reach("a", "b", lag_days),)), dict.fromkeys("ab", flat(107)), criteria=Criteria(prices)
     )
     done = simulate(made.system, made.foresight())
-    # Each reservoir has a storage, a turbine flow and a spill on each day. Before the first day, flow was steady.
+    # Each reservoir has a storage, a turbine flow and a spill on each day. Before the first day, `a` let out what it
+    # takes to hold its level, which is that day's inflow.
     change, out = sparse.eye(days) - sparse.eye(days, k=-1), MCM_PER_M3S_DAY * sparse.eye(days)
-    earlier = [sparse.eye(days).tocsr()[(np.arange(days) - int(lag_days) - n).clip(0)] for n in range(2)]
+    earlier = [sparse.eye(days, k=-int(lag_days) - n) for n in range(2)]
     routed = out @ ((1 - lag_days % 1) * earlier[0] + lag_days % 1 * earlier[1])
     balance = sparse.bmat([[change, out, out, None, None, None], [None, -routed, -routed, change, out, out]])
     inflow_mcm, gains, bounds, start_mwh = MCM_PER_M3S_DAY * own_m3s, np.zeros((2, 3, days)), [], 0.0
+    inflow_mcm[1] += inflow_mcm[0, 0] * np.clip(lag_days - np.arange(days), 0, 1)
     for place, pool in enumerate(pools):
         start_mcm, rate = done.reservoirs[pool.name].start_mcm, made.stored_mwh_per_mcm(pool.name)
         inflow_mcm[place, 0] += start_mcm

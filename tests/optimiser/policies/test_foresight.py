@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
+from optimiser.linear import program
 from optimiser.model import rules
 from optimiser.model.lookups import Seasonal, Table
 from optimiser.model.plant import Demand, RunOfRiver
 from optimiser.model.reach import Reach
-from optimiser.model.system import System
+from optimiser.model.system import Junction, System
 from optimiser.policies.foresight import Foresight
 from optimiser.policies.planning import Criteria, plan
 from optimiser.simulation.prices import Prices
@@ -168,11 +169,50 @@ def test_it_may_go_wherever_the_curve_in_force_goes():
     assert simulate(made.system, made.foresight()).reservoirs["tank"].level_m[:60] == pytest.approx(108)
 
 
-def test_it_names_the_energy_of_water_that_was_on_its_way_at_the_start():
+def test_a_large_first_release_makes_no_water_and_the_water_on_its_way_at_the_end_is_named():
     pools = tank([5.0] * 30, bypass_m3s=Table.constant(200.0)), tank(None, "lower")
     made = plan(System(pools, (Reach("tank", "lower", 3.0),)), {"tank": flat(110), "lower": flat(100)})
+    run = simulate(made.system, made.foresight()).reservoirs
+    assert run["tank"].release_m3s[0] > 20
+    assert run["lower"].inflow_m3s[:3] == pytest.approx(5)  # what the curve in force lets out
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_in_transit"]
+
+
+def test_it_does_not_escape_a_ramp_by_running_the_reservoir_empty():
+    pool = tank([5.0] * 90, rules=(rules.Ramp("ramp", 1.0, 1.0),), min_level_m=101)
+    prices = Prices((50.0,), (300.0,) + (50.0,) * 11)
+    made = plan(System((pool,)), {"tank": flat(110)}, criteria=Criteria(prices))
+    done = simulate(made.system, made.foresight()).reservoirs["tank"]
+    assert done.level_m.min() < 101.1
+    assert np.abs(np.diff(done.release_m3s)).max() < 1.01
+
+
+def test_it_names_a_rule_that_it_leaves_unmet_where_the_curve_keeps_it():
+    least = rules.MinRelease("least", Seasonal.constant(5.0))
+    prices = Prices((50.0,), (1200.0,) + (1.0,) * 11)  # January pays more than the deficit costs
+    pool = tank([6.0] * 40 + [4.0] * 20, rules=(least,), min_level_m=108)
+    made = plan(System((pool,)), {"tank": flat(110)}, criteria=Criteria(prices))
+    assert simulate(made.system, made.foresight()).reservoirs["tank"].unmet(0).any()
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_unmet"]
+
+
+def test_it_says_when_the_solver_fails(monkeypatch):
+    monkeypatch.setattr(program, "_WAYS", ({"presolve": "off", "simplex_iteration_limit": 0},))
+    made = plan(System((tank([20.0] * 60 + [100.0] * 10),)), {"tank": flat(108)})
     made.foresight()
-    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_first_day"]
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_unsolved"]
+    assert "70 of the 70 days" in made.foresight_warnings[0]
+
+
+def test_on_a_cascade_it_names_the_rules_that_it_plans_for_one_reservoir_at_a_time():
+    zones = rules.Zone("low", Seasonal.constant(109.5)), rules.Zone("high")
+    town = rules.DownstreamLimit("town", "town", Seasonal.constant(25.0))
+    fish = rules.MinRelease("fish", Seasonal.constant(1.0), zones=("high",))
+    nodes = tank([20.0] * 40, zones=zones, rules=(fish,)), tank(None, "lower", rules=(town,)), Junction("town")
+    river = System(nodes, (Reach("tank", "lower"), Reach("lower", "town")))
+    made = plan(river, {"tank": flat(110), "lower": flat(110)})
+    made.foresight()
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_zones", "curves.foresight_downstream"]
 
 
 @pytest.mark.slow
