@@ -159,16 +159,21 @@ class RiverProposal:
         """Pull curves towards the levels that their reservoirs reach, while that is safe and costs next to nothing.
 
         The score stays at `least_mwh` or above, so that a proposal is never worse than the curves in force. Under the
-        flood guard no more of the room above those curves is taken. With none in force, floods get no worse.
+        flood guard no more of the room above those curves is taken. No move takes a peak past a flood level.
         """
         least_mwh, found = max(least_mwh, best.score_mwh - _FOLLOWING_LOSS * search.daily.scale_mwh), best
-        before = self._before or found
+        before, pools = self._before if self.protect_floods else None, self.river.reservoirs
+        peaks_m = {
+            name: max(pool.max_flood_level_m, found.floods[name].peak_level_m)
+            for name, pool in pools.items()
+            if pool.max_flood_level_m is not None
+        }
 
         def is_safe(tested: _Tested) -> bool:
-            return not self.protect_floods or not any(worse_in_floods(tested.floods, before.floods))
+            return self._is_safe(tested) and all(tested.floods[n].peak_level_m <= m for n, m in peaks_m.items())
 
         def under_flood_space(name: str, curve: GuideCurve) -> GuideCurve:
-            if not self.protect_floods or states_flood_space(self.river.reservoirs[name]):
+            if not before or states_flood_space(pools[name]):
                 return curve
             most_m = np.maximum(found.curves[name].levels_m, before.curves[name].levels_m)
             return GuideCurve(tuple(np.minimum(curve.levels_m, most_m).tolist()))
