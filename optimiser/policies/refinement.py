@@ -29,13 +29,16 @@ _FIRST_MONTHS = (0, 2, 6, 1, 0, 2, 9, 3, 3, 2, 6, 1, 12, 2, 9, 3)
 """For each round, the month in which the first whole window begins."""
 _LONG_RUN_MONTHS, _ALONE_MONTHS = 60, 8
 """On a long run, a single reservoir has shorter windows. That halves the time, and may lose 0.03% of the score."""
+_CYCLE = 4
+"""This many rounds try long and short windows, each loose and exact."""
 _QUIET_ROUNDS = 3
 _FIRST_REACH = 0.3
 _MOVES = np.array([(0.0, 0.0), (1.0, 0.0), (1.0, 0.95), (0.9, 0.7), (0.5, 0.0), (0.5, 0.95), (0.2, 0.7)])
 """Shares of the program's change, each with the share of an error that a day leaves. Under a ramp, haste overshoots."""
 _MOST_ROUNDS = len(_WINDOW_MONTHS)
 _SETTLED = 1e-4
-"""A window is left alone once it has gained less than this share of the energy for `_QUIET_ROUNDS` in a row."""
+"""A window is left alone once it has gained less than this share of the energy for `_QUIET_ROUNDS` in a row. The search
+ends when a whole cycle gains less than it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,10 +190,10 @@ def refined(
     unsolved = np.zeros(days, dtype=np.bool_)
     for count in range(rounds):
         progress(what, count / rounds)
-        edges, loose = _windows(best.run, count), count % 4 in (1, 2)
+        edges, loose = _windows(best.run, count), count % _CYCLE in (1, 2)
         lengths = np.diff(edges)
         active = np.repeat(np.minimum.reduceat(quiet, edges[:-1]) < _QUIET_ROUNDS, lengths)
-        if not active.any():
+        if not active.any() or (count > _CYCLE and scores_mwh[-1] - scores_mwh[-1 - _CYCLE] < _SETTLED * scale_mwh):
             break
         best, hoped_mwh, gains_mwh = _round(problem, best, edges, reach[int(loose)] * active, loose)
         unsolved = np.repeat(np.isnan(hoped_mwh), lengths)
@@ -201,5 +204,5 @@ def refined(
         quiet = (quiet + 1) * np.repeat((hoped_mwh < 4 * settled_mwh) & (gains_mwh.max(axis=0) < settled_mwh), lengths)
         scores_mwh.append(best.merit_mwh)
     progress(what, 1.0)
-    still_gained = (scores_mwh[-1] - scores_mwh[-5:][0]) / scale_mwh if (quiet < _QUIET_ROUNDS).any() else 0.0
+    still_gained = (scores_mwh[-1] - scores_mwh[-1 - _CYCLE :][0]) / scale_mwh if (quiet < _QUIET_ROUNDS).any() else 0.0
     return Refinement(best, still_gained, int(unsolved.sum()))
