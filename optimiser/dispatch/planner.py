@@ -14,15 +14,24 @@ from optimiser.dispatch.solving import Solved, solve
 from optimiser.series import Floats
 
 _SAME_WATER = 0.01
+_LATE, _LATE_S = 1.25, 2.0
+"""A plan that takes this many times its time limit, and these seconds more, says so."""
 
 
 def dispatch(problem: DispatchProblem, effort: Effort, clock: Callable[[], float]) -> DispatchPlan:
     """Plan the units step by step. `clock` counts seconds for the time limit, and the flat run gets the time left."""
-    deadline = clock() + effort.time_limit_s
+    began = clock()
+    plan = _compared(problem, effort, clock, began + effort.time_limit_s)
+    if (took_s := clock() - began) <= _LATE * effort.time_limit_s + _LATE_S:
+        return plan
+    return replace(plan, warnings=(*plan.warnings, Message("plan.overran", took_s=took_s, limit_s=effort.time_limit_s)))
+
+
+def _compared(problem: DispatchProblem, effort: Effort, clock: Callable[[], float], deadline: float) -> DispatchPlan:
     solved = solve(problem, effort, clock)
     plan = plan_from(problem, solved)
     stored = [node for node in problem.plants if node in problem.water]
-    if not stored or not effort.compares_flat or clock() >= deadline:
+    if not stored or not effort.compares_flat or solved.timed_out or clock() >= deadline:
         return plan
     flows = {problem.plants[node].name: _flat_m3s(problem, solved, node) for node in stored}
     states = {name: UnitState(state.running) for name, state in problem.states.items()}

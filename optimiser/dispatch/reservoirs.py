@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from optimiser.dispatch.horizon import MCM_PER_M3S_HOUR
-from optimiser.dispatch.problem import DispatchProblem
+from optimiser.dispatch.problem import DispatchProblem, rated_mw_per_m3s
 from optimiser.dispatch.replay import NodeHours
 from optimiser.dispatch.supply import FLOOD, FLOW_TARGET, OVERRUN, STRICT
 from optimiser.dispatch.zones import ZoneStates
@@ -23,6 +23,8 @@ _NEAR = 0.005
 _ZONE_MARGIN = 2e-4
 """Of an hour of the largest release."""
 _OVER_MAXIMUM_M = 0.01
+_OVERDRAFT = 0.6
+"""Of the cost of unserved load: the penalty on energy from water that spill has taken out of the budget."""
 
 
 class Pool:
@@ -117,8 +119,12 @@ class Pool:
         The rules have `raised` those budgets by a known volume and by `overruns`, and leave `spare` of them free.
         The limit can be put on the outflow or on the storage, which is the same unless a plant above changes what
         arrives. More water could then make the first impossible, and less the second. The one with more margin is used.
+
+        Load is never left unserved for this limit. A reservoir that the advice leaves full may be drawn down over a
+        midnight within the plan, as it would otherwise spill the next day.
         """
-        if not any(self.spill[: last + 1]):
+        refills = last + 1 < len(self.storage) and self.advised[last + 1] >= self._crest - 1e-6
+        if refills or not any(self.spill[: last + 1]):
             return
         length_h, advised, end = self.problem.horizon.length_h[: last + 1], self._advised_run, self.advised[last + 1]
         if self._crest - end > spare:
@@ -127,7 +133,12 @@ class Pool:
         else:
             terms = [(self.storage[last], -1.0)]
             high = (self.reference.lost_m3s - advised.lost_m3s)[: last + 1] @ length_h - end
-        self.program.prefer(terms + overruns, high=float(high + raised), penalty=OVERRUN * self.penalty_scale)
+        grid, penalty = self.problem.grid, OVERRUN * self.penalty_scale
+        if grid.load_mw.any() and self.reservoir.plant:
+            penalty = (
+                _OVERDRAFT * grid.unserved_cost_per_mwh * rated_mw_per_m3s(self.problem.system, self.reservoir.name)
+            )
+        self.program.prefer(terms + overruns, high=float(high + raised), penalty=penalty)
 
     def hold_near_reference(self) -> None:
         """Hold the level close to the reference, where the plant's curves are true."""

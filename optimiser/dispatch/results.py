@@ -206,6 +206,8 @@ def _warnings(
             yield Message("plan.too_many_sets", name=plant.name)
     if solved.timed_out:
         yield Message("plan.timed_out")
+    if solved.timed_out and balance.unserved_mw.any():
+        yield Message("plan.unserved_in_haste")
     if solved.misfit > MOST_MISFIT:
         yield Message("plan.curves_off")
 

@@ -26,7 +26,7 @@ _ROUNDS = 6
 _REACHES = (0.6, 0.2, 0.05, 0.0125, 3e-3, 8e-4, 2e-4, 5e-5)
 _WIDE_REACH = 0.1
 _COARSE_GAP = 0.004
-"""From this gap, every second reach is enough."""
+"""From this gap, every second reach is enough. A plan that is already late is polished as for this gap."""
 _FINISHING = 2.5
 """Times the building of the program: what the search leaves of the time limit for the polish."""
 _POLISH_S = 3.0
@@ -72,7 +72,8 @@ def solve(problem: DispatchProblem, effort: Effort, clock: Callable[[], float]) 
             replay(problem, schedule), advised, np.where(np.isnan(prices), reference.price_per_mwh, prices)
         )
         expected = model.running_cost(found.solution)
-        schedule, reference, cost = _polished(problem, effort, schedule, reference, expected, size)
+        polish = replace(effort, gap=max(effort.gap, _COARSE_GAP)) if clock() >= deadline else effort
+        schedule, reference, cost = _polished(problem, polish, schedule, reference, expected, size)
         misfit = (cost - expected) / size
         cost += model.commitment_cost(found.solution)
         faulty = any(map(is_avoidable, breaches(problem, reference.runs, schedule.thermal_on)))

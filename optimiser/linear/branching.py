@@ -10,6 +10,8 @@ from optimiser.linear.relaxation import WHOLE, Choices, Mask, Relaxation, Relaxe
 from optimiser.series import Ints
 
 _LEADING = 2
+_ROUNDINGS = 8
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +20,8 @@ class Branched:
     """The best solution found in which each of the choices is whole."""
     bound: float
     """No such solution is below this."""
+    stopped_at: Relaxed | None
+    """Where the dive stood, if it was stopped."""
 
 
 def branch(
@@ -63,12 +67,50 @@ def branch(
                 if better := solved(other, least):
                     node, other = better, likelier
             waiting.append((least, other))
-    return Branched(best, min(bound, cutoff, *(each[0] for each in waiting), node.objective if node else math.inf))
+    bound = min(bound, cutoff, *(each[0] for each in waiting), node.objective if node else math.inf)
+    return Branched(best, bound, node)
+
+
+def rounded(relaxation: Relaxation, choices: Choices, node: Relaxed, chosen: Ints, *, loss: float) -> Relaxed | None:
+    """Make the `chosen` choices whole in few solves, as a feasibility pump does. Return None if that fails.
+
+    Each choice has one option drawn, which earns a reward of `loss`. The program takes it unless that costs more.
+    Where it stays mixed, another is drawn for twice the reward. A dive settles the last few. The objective that is
+    returned includes the rewards.
+    """
+    stakes, found = np.full(choices.first.size - 1, loss / 2), node
+    for turn in range(_ROUNDINGS):
+        mixed = choices.mixed(found.shares)
+        if not mixed[chosen].any():
+            break
+        stakes[mixed] *= 2
+        relaxation.reward(_drawn(choices, found, chosen, turn) * stakes[choices.choice_of])
+        found = relaxation.solve(node.allowed) or found
+    limit = relaxation.solves + 2 * chosen.size + 20
+    dive = branch(
+        relaxation,
+        choices,
+        found,
+        [chosen],
+        tolerance=loss,
+        goes_on=lambda has_one: not has_one and relaxation.solves < limit,
+    )
+    relaxation.reward(0 * node.shares)
+    return dive.best
+
+
+def _drawn(choices: Choices, node: Relaxed, chosen: Ints, turn: int) -> Mask:
+    """Draw one option of each choice, by its share. The draws are spread evenly, so that sums change little."""
+    drawn = np.zeros(node.shares.size, dtype=np.bool_)
+    for choice in chosen.tolist():
+        sums, draw = np.cumsum(node.shares[choices.options(choice)].clip(0)), (choice + turn + 1) * _GOLDEN % 1
+        drawn[choices.first[choice] + np.searchsorted(sums, draw * sums[-1])] = True
+    return drawn
 
 
 def _undecided(choices: Choices, node: Relaxed, stages: Sequence[Ints]) -> int | None:
     """Pick the choice that is furthest from whole in the leading ranks, or else the first that is not whole."""
-    mixed = np.maximum.reduceat(node.shares, choices.first[:-1]) < 1 - WHOLE
+    mixed = choices.mixed(node.shares)
     split = next((stage[mixed[stage]] for stage in stages if mixed[stage].any()), None)
     if split is None:
         return None

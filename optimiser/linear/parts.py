@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from optimiser.linear.program import Arrays
+from optimiser.linear.program import Arrays, Solution, searched
 from optimiser.linear.relaxation import Choices, Mask, Relaxation
 from optimiser.series import Floats
 
@@ -11,13 +11,39 @@ _WIDTHS, _SPREADS = np.array([0.04, 0.08]), np.array([0.01, 0.05])
 """The other parts give way by these shares of their sum in a row, at prices this far from its shadow price."""
 
 
+def _rows_with(whole: Arrays, variables: Mask) -> Mask:
+    return np.asarray(abs(whole.matrix) @ variables.astype(np.float64) > 0)
+
+
+def lagrangian_move(
+    whole: Arrays, own: Mask, integer: Mask, x: Floats, shadow_prices: Floats, *, tolerance: float, seconds: float
+) -> Solution | None:
+    """Make some of a part's variables whole, with the rows that it shares priced and not kept (Lagrangian relaxation).
+
+    `x` and `shadow_prices` solve the linear relaxation of the whole. The objective and the bound are counted from it.
+    The bounds of parts with no variable in common add up, to a bound on what the whole must lose.
+    """
+    shared = _rows_with(whole, ~own)
+    cost = (whole.cost - np.where(shared, shadow_prices, 0.0) @ whole.matrix)[own]
+    matrix = sparse.csr_array(whole.matrix[~shared][:, own])
+    part = Arrays(
+        cost, whole.low[own], whole.high[own], integer[own], whole.row_low[~shared], whole.row_high[~shared], matrix
+    )
+    options = {"mip_rel_gap": 0.0, "mip_abs_gap": float(tolerance), "time_limit": float(seconds)}
+    if (found := searched(part.solver(part.low, part.high, part.integer), options)) is None:
+        return None
+    moved, before = x.copy(), float(cost @ x[own])
+    moved[own] = found.x
+    return Solution(moved, found.objective - before, found.bound - before)
+
+
 class Part(Relaxation):
     """The variables in `own`, with their rows. In a row that they share, the other variables are a constant."""
 
     def __init__(self, choices: Choices, own: Mask) -> None:
         whole = choices.arrays
-        mine, theirs = (abs(whole.matrix) @ each.astype(np.float64) > 0 for each in (own, ~own))
-        rows, self._own, self._whole = np.flatnonzero(mine), own, whole
+        mine, theirs = _rows_with(whole, own), _rows_with(whole, ~own)
+        rows, self._own, self._whole = np.flatnonzero(mine | ~theirs), own, whole
         self._shared, self._places = np.flatnonzero(mine & theirs), np.flatnonzero(theirs[rows])
         self._others = whole.matrix[self._shared][:, ~own]
         places = np.tile(self._places, 2 * _WIDTHS.size)

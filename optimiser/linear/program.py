@@ -72,6 +72,19 @@ class Arrays:
         return None
 
 
+def searched(highs: Highs, options: Mapping[str, Any], start: Floats | None = None) -> Solution | None:
+    """Run HiGHS's search on a program with integers. Return None if it finds no solution."""
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+    if start is not None:
+        highs.setSolution(start.size, np.arange(start.size, dtype=np.int32), start)
+    highs.run()
+    info = highs.getInfo()
+    if info.primal_solution_status != kSolutionStatusFeasible:
+        return None
+    return Solution(np.array(highs.getSolution().col_value), info.objective_function_value, info.mip_dual_bound)
+
+
 def matrix_of(rows: Sequence[Terms], variables: int) -> sparse.csr_array:
     terms = np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.float64)
     places = np.repeat(np.arange(len(rows)), [len(each) for each in rows]), terms[::2].astype(np.int64)
@@ -177,15 +190,7 @@ class Program:
         )
         if np.count_nonzero(low < high) > 3 * _LARGE:
             options |= {"mip_lp_solver": "ipm"}
-        for option, value in options.items():
-            highs.setOptionValue(option, value)
-        if start is not None:
-            highs.setSolution(start.size, np.arange(start.size, dtype=np.int32), start)
-        highs.run()
-        info = highs.getInfo()
-        if info.primal_solution_status != kSolutionStatusFeasible:
-            return None
-        return Solution(np.array(highs.getSolution().col_value), info.objective_function_value, info.mip_dual_bound)
+        return searched(highs, options, start)
 
     def solve_in_order(self, objectives: Sequence[Terms], seconds: float = 120) -> Solution | None:
         """Minimise each objective among the best solutions of those before it. The variables' own costs do not count.

@@ -84,6 +84,10 @@ class Choices:
         """Convert rows from the program's own variables."""
         return sparse.csr_array(matrix_of(rows, self._to_program.shape[0]) @ self._to_program)
 
+    def mixed(self, shares: Floats) -> Mask:
+        """Tell which choices are not whole."""
+        return np.asarray(np.maximum.reduceat(shares, self.first[:-1]) < 1 - WHOLE)
+
     def options(self, choice: int) -> slice:
         return slice(self.first[choice], self.first[choice + 1])
 
@@ -157,6 +161,10 @@ class Relaxation:
         slack = np.array(self._highs.getSolution().row_value)[first:] < -WHOLE
         self._highs.deleteRows(int(slack.sum()), (first + np.flatnonzero(slack)).astype(np.int32))
         return np.asarray(~slack)
+
+    def reward(self, rewards: Floats) -> None:
+        """Lower each option's cost by this much from the program's own."""
+        self.set_costs(self._members.astype(np.int64), self.arrays.cost[self._members] - rewards[self._option_of])
 
     def set_costs(self, columns: Ints, costs: Floats) -> None:
         self._highs.changeColsCost(columns.size, columns.astype(np.int32), costs)

@@ -280,6 +280,16 @@ def test_a_search_that_runs_out_of_time_gives_its_best_plan_and_its_gap():
     assert hasty.sources["p0"].energy_mwh > 0
 
 
+def test_a_late_plan_says_so_and_that_more_time_may_serve_the_load():
+    problem = generated(0, hours(4), 2, 2)
+    problem = replace(problem, grid=replace(problem.grid, load_mw=3 * problem.grid.load_mw))
+    hasty = dispatch(problem, Effort(gap=0, time_limit_s=0.5), count().__next__)
+    patient = planned(problem, gap=0.01, compares_flat=False)
+    assert hasty.unserved_mwh > 0 and patient.unserved_mwh > 0
+    for words in "although its time limit is 0.5 s", "A longer search may serve it":
+        assert words in " ".join(hasty.warnings) and words not in " ".join(patient.warnings)
+
+
 def test_a_plant_of_many_unlike_units_is_planned_among_its_likeliest_sets():
     units = [unit(f"G{n}", 4 + n, 0.8 + n / 100) for n in range(7)]
     plan = serving(lake(units, 49), [5, 30])
@@ -308,6 +318,18 @@ def test_a_pond_cannot_spill_and_then_release_its_whole_budget(spillway):
     plan = selling(pond, [-1, -1, -1, -1, -1, 90])
     assert plan.reservoirs["lake"].end_level_m == approx(100, abs=0.02)
     assert flows(plan) == approx([0, 0, 0, 0, 0, 10], abs=0.35)  # a weir holds 5 cm more
+
+
+def test_load_is_served_from_a_full_reservoir_that_has_spilled():
+    horizon = hours(6)  # the budget is 60 m3/s for an hour. The load needs 43, and 31 spill before the peak
+    full = lake([unit("G", 20)], 10, area_km2=1, max_level_m=100)
+    assert planned(problem_for([full], horizon, grid_for(horizon, [2, 2, 2, 2, 15, 15]))).unserved_mwh == 0
+
+
+def test_nothing_is_bought_to_keep_a_reservoir_full_at_midnight_if_it_spills_the_next_day():
+    horizon, full = hours(3, 2), lake([unit("G", 20)], 10, area_km2=1, max_level_m=100)
+    grid = grid_for(horizon, [2, 2, 15] + [2] * 24, buy=(20, 300))
+    assert planned(problem_for([full], horizon, grid), gap=0.01, compares_flat=False).costs.supply == 0
 
 
 def test_a_pond_that_gets_less_from_above_than_was_advised_keeps_its_level_or_says_so():
