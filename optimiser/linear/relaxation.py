@@ -18,7 +18,9 @@ WHOLE = 1e-6
 _LARGE = 15_000
 """From this many variables, an interior-point method finds a first basis sooner than the simplex."""
 _ANSWERS = HighsModelStatus.kOptimal, HighsModelStatus.kInfeasible, HighsModelStatus.kObjectiveBound
-_WARM_S, _COLD_S = 3.0, 60.0
+_WARM_S, _COLD_S = (0.5, 3.0), 60.0
+_WARM_S_PER_VARIABLE = 6e-5
+"""Within `_WARM_S`. A warm solve that takes longer has stalled, as it can on a program with no solution."""
 _DEVEX = 1  # the default pricing works out a weight for each row of a given basis, which takes longer than the solve
 
 
@@ -127,7 +129,8 @@ class Relaxation:
         columns, self._open = self._members[moved], wanted
         highs.changeColsBounds(columns.size, columns, np.zeros(columns.size), self.arrays.high[columns] * wanted[moved])
         highs.setOptionValue("objective_bound", float(cutoff))
-        answered = self.solves > 0 and self._run("simplex", _WARM_S, self.arrays.row_low.size + 1000)
+        warm_s = float(np.clip(_WARM_S_PER_VARIABLE * self.arrays.cost.size, *_WARM_S))
+        answered = self.solves > 0 and self._run("simplex", warm_s, self.arrays.row_low.size + 1000)
         if not answered:  # from an old basis the simplex method can stall, or find it nearly singular
             highs.clearSolver()
             method = "ipm" if self.solves or self.arrays.cost.size > _LARGE else "simplex"
