@@ -1,4 +1,4 @@
-"""The regional curve's error in energy on real daily records, as docs/validation.md reports it."""
+"""The regional curve's error in energy on real daily records, as tests/published/README.md reports it."""
 
 from functools import cache
 
@@ -61,7 +61,7 @@ def test_the_reported_errors_are_the_methods(request, name):
     for group in OREGON, HAOUZ:
         if name in group:
             found += errors_pct(flows, [over_mean(other, folder) for other in group if other != name])
-    page = (EXAMPLES.parent / "docs/validation.md").read_text("utf-8").partition("### The regional curve")[2]
+    page = (EXAMPLES.parent / "tests/published/README.md").read_text("utf-8").partition("## The regional curve")[2]
     row = next(line for line in page.splitlines() if line.startswith(f"| {name} |"))
     assert found == approx([float(cell.replace(",", "")) for cell in row.split("|")[2:] if cell.strip()], abs=0.06)
 
