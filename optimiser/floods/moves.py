@@ -79,7 +79,7 @@ def _moves_of(
     level_at, step_mcm, starts_mcm = (
         reservoir.geometry.level_at,
         problem.step_mcm,
-        np.append(run.start_mcm, run.storage_mcm[:-1]),
+        run.starts_mcm,
     )
     means_mcm, room_mcm, done_m3s = (starts_mcm + run.storage_mcm) / 2, _room_mcm(run), run.release_m3s.copy()
     drift, extra_mcm = 0.0 if any(isinstance(it, Ramp) for it in reservoir.rules) else _DRIFT, 0.0

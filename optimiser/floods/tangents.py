@@ -61,11 +61,11 @@ def tangents(problem: FloodProblem, name: str, run: ReservoirRun) -> Tangents:
     """`run` is of one member. The rules are those of the zones that it passes through."""
     reservoir = problem.system.reservoirs[name]
     (arrays, calendar), geometry = pack(reservoir, problem.axis, problem.unavailable), reservoir.geometry
-    table, starts_mcm = arrays.rules, np.append(run.start_mcm, run.storage_mcm[:-1])
+    table, starts_mcm = arrays.rules, run.starts_mcm
     open_mcm = (starts_mcm + run.storage_mcm) / 2 if arrays.outlets.routed else starts_mcm
     levels_m, open_m = geometry.level_at(starts_mcm), geometry.level_at(open_mcm)
     more_mcm, more_open_mcm = (geometry.storage_at(z + _STEP_M) - geometry.storage_at(z) for z in (levels_m, open_m))
-    previous_m3s, net_m3s = np.append(run.previous_m3s, run.release_m3s[:-1]), run.inflow_m3s - run.withdrawal_m3s
+    previous_m3s, net_m3s = run.previous_releases_m3s, run.inflow_m3s - run.withdrawal_m3s
     own = [(row, reservoir.rules[place], int(table.kind[row])) for row, place in enumerate(table.place.tolist())]
     own = [each for each in own if not isinstance(each[1], PointRule)]
 

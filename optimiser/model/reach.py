@@ -74,7 +74,7 @@ class Reach:
 
     @cached_property
     def daily_response(self) -> Floats:
-        """Kept for programs that were written against the first release."""
+        """The response in daily steps."""
         return self.response(1.0)
 
     def route(self, flow_m3s: Floats, before_m3s: tuple[float, ...] = (), step_days: float = 1.0) -> Floats:

@@ -80,8 +80,7 @@ class _Pool:
     ) -> None:
         self.program, self.done, self.terms, self.inflow, self.reach = program, done, terms, inflow, reach
         self.arrays, self.calendar = pack(done.reservoir, done.axis)[0], done.calendars[0]
-        self.start_mcm = np.append(done.start_mcm, done.storage_mcm[:-1])
-        self.previous_m3s = np.append(done.previous_m3s, done.release_m3s[:-1])
+        self.start_mcm, self.previous_m3s = done.starts_mcm, done.previous_releases_m3s
         geometry, count = done.reservoir.geometry, done.days.size
         live_mcm = float(geometry.storage_at(done.reservoir.max_level_m)) - self.arrays.min_mcm
         self.nudge_m3s = 1e-4 * max(float(np.abs(done.inflow_m3s).mean()), float(done.release_m3s.mean()), 1e-3)

@@ -11,8 +11,7 @@ from optimiser.simulation.results import ReservoirRun
 
 def daily_limits(done: ReservoirRun, arrays: layout.ReservoirArrays) -> Floats:
     """Find each rule's limit, as rows by days. It is NaN where the rule did not apply."""
-    start_mcm = np.append(done.start_mcm, done.storage_mcm[:-1])
-    previous_m3s = np.append(done.previous_m3s, done.release_m3s[:-1])
+    start_mcm, previous_m3s = done.starts_mcm, done.previous_releases_m3s
     limits, found = np.empty((done.days.size, arrays.rules.kind.size)), np.empty((5, done.days.size))
     probes.try_ranges(arrays, done.calendars[0], start_mcm, done.inflow_m3s, previous_m3s, limits, found)
     return limits.T

@@ -145,6 +145,16 @@ class ReservoirRun:
         flood_m = self.reservoir.max_flood_level_m
         return self.level_m > (np.inf if flood_m is None else flood_m + FLOOD_TOLERANCE_M)
 
+    @property
+    def starts_mcm(self) -> Floats:
+        """For one trace, the storage as each step begins."""
+        return np.append(self.start_mcm, self.storage_mcm[:-1])
+
+    @property
+    def previous_releases_m3s(self) -> Floats:
+        """For one trace, the release in the step before each."""
+        return np.append(self.previous_m3s, self.release_m3s[:-1])
+
     def tailwater_warnings(self) -> list[Message]:
         """Say where the tailwater submerges an outlet, or leaves the units little head."""
         mean_mcm = self.storage_mcm - np.diff(self.storage_mcm, prepend=self.start_mcm) / 2
