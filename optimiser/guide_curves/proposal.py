@@ -144,7 +144,7 @@ class RiverProposal:
         progress(what, 0.7)
         if len(names) < len(self.aims):
             first, _ = self._on_mean_years(found)
-        best, is_new = self._made_safe(first | found), True
+        best, is_new = self._made_safe(self._tested(first | found)), True
         others = [tested for each in rivals if self._is_safe(tested := self._tested({**first, **each}))]
         for tested in others:
             if tested.score_mwh > best.score_mwh:
@@ -213,11 +213,11 @@ class RiverProposal:
         finer = self._tested({**best.curves, **search.with_mid_months(best.curves, 12)})
         return finer if self._is_safe(finer) and finer.score_mwh > best.score_mwh else best
 
-    def _made_safe(self, curves: Curves) -> _Tested:
+    def _made_safe(self, wanted: _Tested) -> _Tested:
         """Move the curves towards those in force until they do no worse in floods."""
-        if self._is_safe(tested := self._tested(curves)):
-            return tested
-        safe = self._within_bounds(list(self.aims))
+        if self._is_safe(wanted):
+            return wanted
+        curves, safe = wanted.curves, self._within_bounds(list(self.aims))
         for share in (*_BLENDS, 0.0):
             tested = self._tested({name: curves[name].blended(safe[name], share) for name in self.aims})
             if self._is_safe(tested):
@@ -243,7 +243,7 @@ class RiverProposal:
             best = self._reliable(progress, on_first)
         else:
             aimed = self._on_mean_years({})[0]
-            best = self._made_safe(aimed)
+            best = self._made_safe(self._tested(aimed))
         found = {}
         for name, aim in self.aims.items():
             curve, done = best.curves[name], best.run.reservoirs[name]
@@ -292,7 +292,7 @@ class RiverProposal:
                 if name not in self._searched
             }
             if not self._searched:
-                return curves if not self.protect_floods else self._made_safe(curves).curves
+                return curves if not self.protect_floods else self._made_safe(self._tested(curves)).curves
             part, start = replace(part, held={**part.held, **curves}), self._within_bounds(self._searched)
             return curves | part.refined([part.first_estimate(15), start], thorough=False)
 
@@ -302,10 +302,11 @@ class RiverProposal:
         def fit_and_check(years: Sequence[int]) -> Curves:
             curves = fit(years)
             if self.protect_floods:
-                failed = list(clearly_worse_in_floods(self.river, self._tested(curves).floods, before.floods))
+                tested = self._tested(curves)
+                failed = list(clearly_worse_in_floods(self.river, tested.floods, before.floods))
                 worse.extend(failed)
                 fuller.update(n for n in unstated if any(flood_space_taken(pools[n], curves[n], self.in_force[n])))
-                return curves if failed else self._made_safe(curves).curves
+                return curves if failed else self._made_safe(tested).curves
             return curves
 
         gains_mwh = held_out_gains_mwh(search, fit_and_check, before.curves, 3)

@@ -122,9 +122,10 @@ def register(app: typer.Typer) -> None:
             curves = {name: made.optimised(name) for name in loaded.system.reservoirs}
             gains = {name: made.validated_gain(name) for name in curves}
         results, charts, warnings = {}, [], [*loaded.warnings, *objective_warnings(loaded)]
+        on_means = {name: record_warnings(loaded.system, name) for name in curves}
         for name, reservoir in loaded.system.reservoirs.items():
             best = curves[name]
-            warnings += record_warnings(loaded.system, name)
+            warnings += on_means[name]
             result = {key: value for key, value in vars(best).items() if key != "curve"}
             results[name] = {"guide_curve_m": best.guide_curve_m, "dated_curve": best.curve.by_date(), **result}
             results[name]["validated_gain"] = gains[name]
@@ -144,4 +145,4 @@ def register(app: typer.Typer) -> None:
             print_json({"reservoirs": results, "warnings": warnings})
         else:
             for name, result in results.items():
-                _print(name, result, bool(record_warnings(loaded.system, name)))
+                _print(name, result, bool(on_means[name]))
