@@ -121,20 +121,28 @@ def advance(
     span = step_mcm(calendar, t)
     gross = start_mcm + net_m3s * span
     end, unspilled, evaporation, seepage = min(gross, max(start_mcm, reservoir.spill_mcm)), 0.0, 0.0, 0.0
-    for _ in range(20):  # the losses depend, weakly, on where the step ends
-        evaporation, seepage = losses_mcm(reservoir, calendar, t, 0.5 * (start_mcm + end))
+    guess, before, miss_before, low, high = end, end, math.inf, -math.inf, math.inf
+    for _ in range(40):  # the losses depend on where the step ends
+        evaporation, seepage = losses_mcm(reservoir, calendar, t, 0.5 * (start_mcm + guess))
         if evaporation + seepage > max(gross, 0.0):  # an empty pool has nothing to lose
             share = max(gross, 0.0) / (evaporation + seepage)
             evaporation, seepage = evaporation * share, seepage * share
-        guess, unspilled = end, gross - evaporation - seepage
+        unspilled = gross - evaporation - seepage
         if reservoir.spillway.x.size == 0:
             end = min(unspilled, reservoir.spill_mcm)
         elif max(start_mcm, unspilled) > reservoir.spill_mcm:
             end = min(route_spillway(reservoir, start_mcm, (unspilled - start_mcm) / span, span), unspilled)
         else:
             end = unspilled
-        if abs(end - guess) <= 1e-9 * reservoir.spill_mcm:
+        miss, better = end - guess, end
+        if abs(miss) <= 1e-9 * reservoir.spill_mcm:
             break
+        low, high = (guess, high) if miss > 0 else (low, guess)
+        if miss_before != miss and abs(miss) > 0.01 * abs(miss_before):  # a leaky pond's guesses would swing for ever
+            better = guess - miss * (guess - before) / (miss - miss_before)
+        if not low < better < high:
+            better = 0.5 * (low + high) if high - low < math.inf else end
+        guess, before, miss_before = better, guess, miss
     return end, unspilled - end, evaporation, seepage
 
 

@@ -5,14 +5,24 @@ import numpy as np
 import pytest
 
 from optimiser.errors import InputError
-from optimiser.model.lookups import Seasonal
+from optimiser.model.lookups import Seasonal, Table
 from optimiser.model.plant import RunOfRiver
 from optimiser.model.reach import Reach
 from optimiser.model.rules import DownstreamLimit, MaxRelease, MeetDemand, MinRelease
 from optimiser.model.system import Junction, System
 from optimiser.series import DailySeries
 from optimiser.simulation.record import simulate, totals, totals_by, unmet_days
-from tests.optimiser.reservoirs import FIRST, PUBLISHED, flat, powerhouse, random_curve, random_reservoir, rwegura, tank
+from tests.optimiser.reservoirs import (
+    FIRST,
+    PUBLISHED,
+    flat,
+    operate,
+    powerhouse,
+    random_curve,
+    random_reservoir,
+    rwegura,
+    tank,
+)
 
 
 def twenty_years(reservoir):
@@ -125,3 +135,10 @@ def test_a_loop_is_refused_by_name():
 def test_days_outside_the_record_are_refused():
     with pytest.raises(InputError, match="2021-01-01 to 2021-01-02"):
         simulate(System((tank([1, 1]),)), {"tank": flat(100)}, last=date(2021, 2, 1))
+
+
+@pytest.mark.parametrize("share_a_day", [0.001, 0.5, 2.0, 3.0, 40.0])
+def test_seepage_is_that_of_the_days_mean_level_however_steeply_it_rises(share_a_day):
+    leaky = tank([500.0], plant=None, seepage_m3s=Table((100.0, 110.0), (0.0, 1000 * share_a_day)))
+    # The rise h, in m, holds 100 h of the 500 m3/s, and 100 x share x h / 2 seeps away.
+    assert operate(leaky, 100.0).level_m[0] == pytest.approx(100 + 5 / (1 + share_a_day / 2), abs=1e-6)
