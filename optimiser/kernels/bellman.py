@@ -70,3 +70,21 @@ def fading_mean(flow_m3s: Floats, before_m3s: float, memory_days: float, means_m
     for t in range(flow_m3s.size):
         mean += (flow_m3s[t] - mean) / memory_days
         means_m3s[t] = mean
+
+
+@compiled
+def autoregress(
+    shocks: Floats, seasons: Ints, coefficients: Floats, memories_days: Floats, means: Floats, scores: Floats
+) -> None:
+    """Fill years x days with z(t) = shock(t) + the sum of the season's coefficients x fading means of z up to t - 1.
+
+    `means` holds those at the start. The scores stay within 4 standard deviations, even if the model is not stable.
+    """
+    for year in range(shocks.shape[0]):
+        for day in range(seasons.size):
+            score = shocks[year, day]
+            for k in range(means.size):
+                score += coefficients[seasons[day], k] * means[k]
+            scores[year, day] = score = min(max(score, -4.0), 4.0)
+            for k in range(means.size):
+                means[k] += (score - means[k]) / memories_days[k]

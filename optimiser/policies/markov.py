@@ -2,35 +2,44 @@
 
 The state is a pair of classes: of the day's flow, which shows floods and their recession, and of the catchment's
 wetness, a fading mean of the last season's flow, which shows what snow and ground water are still to give.
+
+A daily record has too few wet and dry years to count the moves between so many states: the chain would expect those
+same years again. So the moves are counted in synthetic years, from a model with only three coefficients a season.
 """
 
 from dataclasses import dataclass
+from datetime import date
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from headrace_messages import Message
 from optimiser.errors import InputError
-from optimiser.kernels.bellman import fading_mean
-from optimiser.series import DailySeries, Days, Floats, Ints, month_index
+from optimiser.kernels.bellman import autoregress, fading_mean
+from optimiser.series import DailySeries, Days, Floats, Ints, days_from, month_index
 
 SEASONS = 72
 """Six to a month, so that none straddles two months."""
 
 LEAST_DAYS = 365
-_MEMORIES_DAYS = (45.0, 90.0)
-"""Of the wetness. A monthly record has the longer, and a daily one that which best foretells the next `_AHEAD_DAYS`."""
-_AHEAD_DAYS = 60
-_FLOW_REACHES, _MOVE_REACHES = (3, 6, 9), (12, 6)
+_MEMORY_DAYS, _MONTHLY_MEMORY_DAYS = 45.0, 90.0
+"""Of the wetness."""
+_FLOW_REACHES = (3, 6, 9)
 """How many seasons on each side a season learns from. Cross-validation chooses, and the first serves a short record."""
 _FOLDS = 4
 _SCORED_SHARES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.98])
 _FLOW_EDGES = (0.15, 0.3, 0.5, 0.7, 0.82, 0.9, 0.95, 0.98, 0.993)
 """The classes narrow towards the floods, which are rare but cause all the spill."""
 _MONTHLY_FLOW_EDGES = (0.1, 0.25, 0.5, 0.75, 0.9)
-_MOST_WETNESS_CLASSES = 5
-_YEARS_A_CLASS = 3
-"""With fewer, a class of wetness would stand for one year, and the chain would expect that year again."""
+_WETNESS_CLASSES = 5
+_YEARS_A_CLASS = 9
+"""Of a monthly record's wetness. With fewer, the chain would expect the years of a class again."""
+_SYNTHETIC_YEARS = 200
+_MODEL_MEMORIES_DAYS = np.array([1.0, 8.0, 60.0])
+"""The synthetic flow follows from the day before, the last storm and the last season."""
+_MODEL_REACH, _MOVE_REACH = 12, 3
+_NORMAL_SCORES = np.array([NormalDist().inv_cdf((rank + 0.5) / 1001) for rank in range(1001)])
 
 
 def season_of(days: Days) -> Ints:
@@ -87,8 +96,8 @@ class InflowStates:
         if 0 < recorded <= len(self.record):
             past = np.append(self.record.values[:recorded], past)
         normal_m3s = self.wetness.medians[season_of(days[:1] - past.size)[0]]
-        before_m3s = _wetness_m3s(past, normal_m3s, self.memory_days)[-1] if past.size else normal_m3s
-        wetness_m3s = np.array([_wetness_m3s(trace, before_m3s, self.memory_days) for trace in inflow_m3s])
+        before_m3s = _fading_mean(past, normal_m3s, self.memory_days)[-1] if past.size else normal_m3s
+        wetness_m3s = np.array([_fading_mean(trace, before_m3s, self.memory_days) for trace in inflow_m3s])
         seasons = season_of(days)
         flow_m3s = _month_so_far_m3s(days, inflow_m3s, past) if self.monthly else inflow_m3s
         return self.flow.place(flow_m3s, seasons), self.wetness.place(wetness_m3s, seasons)
@@ -115,9 +124,9 @@ class InflowChain(InflowStates):
         return np.array([[daily[days].mean(axis=0) for days in season] for season in self.samples])
 
 
-def _wetness_m3s(flow_m3s: Floats, before_m3s: float, memory_days: float) -> Floats:
-    means = np.empty(flow_m3s.size)
-    fading_mean(np.array(flow_m3s), float(before_m3s), memory_days, means)
+def _fading_mean(values: Floats, before: float, memory_days: float) -> Floats:
+    means = np.empty(values.size)
+    fading_mean(np.array(values), float(before), memory_days, means)
     return means
 
 
@@ -147,18 +156,14 @@ def _samples(periods: Ints, weights: Ints) -> list[Ints]:
     return [np.repeat(np.arange(periods.size), row[periods]) for row in weights]
 
 
-def _counted(states: Ints, periods: Ints, counted: Ints, shape: tuple[int, int]) -> Floats:
-    """Count the moves that begin at these steps: periods x today's state x tomorrow's."""
-    (period_count, count), steps = shape, counted[counted < states.size - 1]
-    moves = (periods[steps] * count + states[steps]) * count + states[steps + 1]
-    return np.bincount(moves, minlength=period_count * count**2).reshape(-1, count, count).astype(np.float64)
-
-
-def _transitions(counts: Floats, weights: Ints, wetnesses: int) -> Floats:
-    """Turn counts into probabilities. One more move, shared as over the whole year, fills empty rows."""
+def _transitions(states: Ints, periods: Ints, weights: Ints, flows: int, wetnesses: int) -> Floats:
+    """Count the moves of each period and its neighbours. One more, shared as over the whole year, fills empty rows."""
+    count = flows * wetnesses
+    moves = (periods[:-1] * count + states[:-1]) * count + states[1:]
+    counts = np.bincount(moves, minlength=len(weights) * count**2).reshape(-1, count, count).astype(np.float64)
     yearly = counts.sum(axis=0)
     seen = np.flatnonzero(yearly.any(axis=1))
-    flow, wetness = np.divmod(np.arange(len(yearly)), wetnesses)
+    flow, wetness = np.divmod(np.arange(count), wetnesses)
     apart = wetnesses * np.abs(flow[:, None] - flow[seen]) + np.abs(wetness[:, None] - wetness[seen])
     yearly = yearly[seen[apart.argmin(axis=1)]]  # a state that never came behaves as the nearest that did
     counts = np.tensordot(weights, counts, axes=1) + yearly / yearly.sum(axis=1, keepdims=True)
@@ -189,47 +194,60 @@ def _flow_reach(flow_m3s: Floats, seasons: Ints) -> int:
     return min(_FLOW_REACHES, key=loss)
 
 
-def _memory_days(flow_m3s: Floats, seasons: Ints) -> float:
-    """Choose by regression, in each half month, of the coming flow on the day's flow and the wetness.
+def _same_rank(values: Floats, ordered: Floats, others: Floats) -> Floats:
+    """What ranks among the sorted `others` as each value does among `ordered`. Equal values have their middle rank."""
+    distinct, back = np.unique(values, return_inverse=True)  # sorted values are found faster
+    ranks = np.searchsorted(ordered, distinct, "left") + np.searchsorted(ordered, distinct, "right")
+    return np.asarray(others[ranks * others.size // (2 * ordered.size)][back].reshape(values.shape))
 
-    Each choice has as many coefficients, so the residuals compare fairly. Square roots keep one flood from deciding.
+
+def _synthetic_m3s(flow_m3s: Floats, seasons: Ints, samples: list[Ints], year: Ints) -> Floats:
+    """Synthetic years x days, for a `year` of seasons. Each season has the flows of its sample, in a new order.
+
+    The order is that of a heterogeneous autoregression: a day's normal score is linear in fading means of the scores
+    before it, plus a residual drawn from that time of year. The same record always gives the same years.
     """
-    flow_m3s = np.maximum(flow_m3s, 0.0)
-    sums = np.cumsum(flow_m3s)
-    coming = np.sqrt((sums[_AHEAD_DAYS:] - sums[:-_AHEAD_DAYS]) / _AHEAD_DAYS)
-    parts = _samples(seasons[: coming.size] // 3, _weights(SEASONS // 3, 0))
+    ordered_m3s = [np.sort(flow_m3s[days]) for days in samples]
+    scores = np.empty(flow_m3s.size)
+    for season, each in enumerate(ordered_m3s):
+        days = np.flatnonzero(seasons == season)
+        scores[days] = _same_rank(flow_m3s[days], each, _NORMAL_SCORES)
+    means = np.array([_fading_mean(scores, 0.0, memory) for memory in _MODEL_MEMORIES_DAYS]).T
 
-    def loss(memory_days: float) -> float:
-        known = np.sqrt([np.ones(sums.size), flow_m3s, _wetness_m3s(flow_m3s, flow_m3s[:365].mean(), memory_days)]).T
-        fits = (
-            known[days] @ np.linalg.lstsq(known[days], coming[days], rcond=None)[0] - coming[days] for days in parts
-        )
-        return sum(float(misses @ misses) for misses in fits)
-
-    return min(_MEMORIES_DAYS, key=loss)
-
-
-def _daily_transitions(states: Ints, seasons: Ints, flows: int, wetnesses: int) -> Floats:
-    """Count moves over the reach whose probabilities have the least Brier score on years left out."""
-    shape = SEASONS, flows * wetnesses
-    counts = _counted(states, seasons, np.arange(states.size), shape)
-    folds = [_counted(states, seasons, each, shape) for each in _folds(states.size)]
-
-    def loss(reach: int) -> float:
-        fitted = (_transitions(counts - left_out, _tapered(reach), wetnesses) for left_out in folds)
-        pairs = zip(fitted, folds, strict=True)
-        return sum(
-            float((seen * ((chance**2).sum(axis=2, keepdims=True) - 2 * chance)).sum()) for chance, seen in pairs
-        )
-
-    return _transitions(counts, _tapered(min(_MOVE_REACHES, key=loss)), wetnesses)
+    random, coefficients = np.random.default_rng(0), np.empty((SEASONS, means.shape[1]))
+    shocks, synthetic = np.empty((2, _SYNTHETIC_YEARS, year.size))
+    for season, days in enumerate(_samples(seasons[1:], _tapered(_MODEL_REACH))):
+        before, after = means.take(days, axis=0), scores[days + 1]
+        coefficients[season] = np.linalg.lstsq(before.T @ before, before.T @ after, rcond=None)[0]
+        residuals, these = after - before @ coefficients[season], year == season
+        shocks[:, these] = random.choice(residuals, (_SYNTHETIC_YEARS, these.sum()))
+    autoregress(shocks, year, coefficients, _MODEL_MEMORIES_DAYS, np.zeros(means.shape[1]), synthetic)
+    for season, each in enumerate(ordered_m3s):
+        own = synthetic[:, year == season]
+        synthetic[:, year == season] = _same_rank(own, np.sort(own, axis=None), each)
+    return np.asarray(synthetic)
 
 
-def _members(flow_m3s: Floats, classes: Ints, days: Ints, middles_m3s: Floats) -> list[Ints]:
-    """Which of `days` are in each class. A class with none takes the day nearest to its middle."""
-    nearest = days[np.abs(flow_m3s[days] - middles_m3s[:, None]).argmin(axis=1), None]
-    members = (days[classes[days] == index] for index in range(middles_m3s.size))
+def _members(flow_m3s: Floats, flow: Classes, season: int, days: Ints) -> list[Ints]:
+    """Which of `days` are in each of the season's classes. A class with none takes the day nearest to its middle."""
+    classes = np.rint(flow.place(flow_m3s[days, None], np.array([season])))[:, 0]
+    nearest = days[np.abs(flow_m3s[days] - flow.quantiles[season, ::2, None]).argmin(axis=1), None]
+    members = (days[classes == index] for index in range(flow.count))
     return [own if own.size else other for own, other in zip(members, nearest, strict=True)]
+
+
+def _states(
+    flow_m3s: Floats, seasons: Ints, flow: Classes, memory_days: float, wetnesses: int, reach: int
+) -> tuple[Classes, Ints]:
+    """Fit the classes of wetness, and give each day's state. Rows of `flow_m3s` follow each other in time."""
+    series_m3s = flow_m3s.ravel()
+    wetness_m3s = _fading_mean(series_m3s, series_m3s[:365].mean(), memory_days)
+    wetness_m3s = _fading_mean(series_m3s, float(np.median(wetness_m3s[364::365])), memory_days)
+    rows = np.arange(series_m3s.size).reshape(-1, seasons.size)
+    nearby = [rows[:, days].ravel() for days in _samples(seasons, _weights(SEASONS, reach))]
+    wetness = Classes.fit(wetness_m3s, nearby, np.linspace(0, 1, wetnesses + 1)[1:-1])
+    places = flow.place(flow_m3s, seasons), wetness.place(wetness_m3s.reshape(flow_m3s.shape), seasons)
+    return wetness, (np.rint(places[0]) * wetnesses + np.rint(places[1])).astype(np.int64).ravel()
 
 
 def fit_chain(record: DailySeries) -> InflowChain:
@@ -244,24 +262,17 @@ def fit_chain(record: DailySeries) -> InflowChain:
     monthly = not np.diff(flow_m3s)[~month_ends[:-1]].any()
     if monthly:
         samples = [days for days in _samples(seasons // 6, _weights(12, 0)) for _ in range(6)]
+        flow, memory_days = Classes.fit(flow_m3s, samples, _MONTHLY_FLOW_EDGES), _MONTHLY_MEMORY_DAYS
+        count = min(max(round(len(record) / 365.25) // _YEARS_A_CLASS, 1), _WETNESS_CLASSES)
+        wetness, states = _states(flow_m3s, seasons, flow, memory_days, count, reach=1)
+        states, periods, weights = states[month_ends], seasons[month_ends] // 6, _weights(12, 1)
     else:
         samples = _samples(seasons, _tapered(_flow_reach(flow_m3s, seasons)))
-    flow = Classes.fit(flow_m3s, samples, _MONTHLY_FLOW_EDGES if monthly else _FLOW_EDGES)
-
-    memory_days = _MEMORIES_DAYS[-1] if monthly else _memory_days(flow_m3s, seasons)
-    wetness_m3s = _wetness_m3s(flow_m3s, flow_m3s[:365].mean(), memory_days)
-    wetness_m3s = _wetness_m3s(flow_m3s, float(np.median(wetness_m3s[364::365])), memory_days)
-    count = np.clip(round(len(record) / 365.25) // (_YEARS_A_CLASS * (3 if monthly else 1)), 1, _MOST_WETNESS_CLASSES)
-    nearby = _samples(seasons, _weights(SEASONS, 1 if monthly else 3))
-    wetness = Classes.fit(wetness_m3s, nearby, np.linspace(0, 1, count + 1)[1:-1])
-
-    classes = np.rint(flow.place(flow_m3s, seasons)).astype(np.int64)
-    states = classes * wetness.count + np.rint(wetness.place(wetness_m3s, seasons)).astype(np.int64)
-    members = [_members(flow_m3s, classes, *each) for each in zip(samples, flow.quantiles[:, ::2], strict=True)]
-    if monthly:
-        ends, shape = np.arange(month_ends.sum()), (12, flow.count * wetness.count)
-        counts = _counted(states[month_ends], seasons[month_ends] // 6, ends, shape)
-        transitions = _transitions(counts, _weights(12, 1), wetness.count)
-    else:
-        transitions = _daily_transitions(states, seasons, flow.count, wetness.count)
+        flow, memory_days = Classes.fit(flow_m3s, samples, _FLOW_EDGES), _MEMORY_DAYS
+        year = season_of(days_from(date(2001, 1, 1), 365))
+        synthetic_m3s = _synthetic_m3s(flow_m3s, seasons, samples, year)
+        wetness, states = _states(synthetic_m3s, year, flow, memory_days, _WETNESS_CLASSES, reach=0)
+        periods, weights = np.tile(year, _SYNTHETIC_YEARS), _tapered(_MOVE_REACH)
+    members = [_members(flow_m3s, flow, season, days) for season, days in enumerate(samples)]
+    transitions = _transitions(states, periods, weights, flow.count, wetness.count)
     return InflowChain(record, monthly, flow, wetness, memory_days, members, transitions)

@@ -48,6 +48,37 @@ def test_the_chain_is_as_persistent_as_the_river(persistence):
     assert chances @ moves @ wet / chances.sum() == pytest.approx(0.5 + np.arcsin(persistence) / np.pi, abs=0.03)
 
 
+@pytest.mark.parametrize("scale", [np.linspace(1, 8, 3652), np.arange(3652) > 2500], ids=["rising", "dry at first"])
+def test_a_record_that_ends_in_its_wettest_years_does_not_stay_wet_for_ever(scale):
+    record = DailySeries(FIRST, river(years=10).values * scale)
+    assert expected_year_m3s(fit_chain(record)).values.mean() == pytest.approx(record.values.mean(), rel=0.06)
+
+
+def coming_month_m3s(chain):
+    """Months x wetness: the expected flow of each month, after a usual flow on its first day."""
+    flows = np.repeat(chain.class_means(chain.record.values), chain.wetness.count, axis=1)[season_of(PLAIN_YEAR.days)]
+    moves, months = chain.moves(PLAIN_YEAR.days), []
+    for first in range(0, 360, 30):
+        total = 0 * flows[0]
+        for day in reversed(range(first, first + 30)):
+            total = flows[day] + moves[day] @ total
+        months.append(total.reshape(chain.flow.count, -1)[3] / 30)
+    return np.array(months)
+
+
+def test_wetness_foretells_a_river_with_ground_water_and_not_one_without():
+    storms = river(years=15, persistence=0.5)
+    months = coming_month_m3s(fit_chain(storms))
+    assert months[:, -1].sum() / months[:, 0].sum() == pytest.approx(1, abs=0.05)
+    slow = np.exp(0.5 * np.sin(2 * np.pi * np.arange(len(storms)) / 1000))  # 2.7 times as wet in some years as others
+    months = coming_month_m3s(fit_chain(DailySeries(FIRST, storms.values * slow)))
+    assert months[:, -1].sum() / months[:, 0].sum() > 1.5
+
+
+def test_the_same_record_always_gives_the_same_chain():
+    assert np.array_equal(fit_chain(river(years=2)).transitions, fit_chain(river(years=2)).transitions)
+
+
 def test_the_top_class_is_the_floods_alone():
     record = river()
     chain = fit_chain(record)
