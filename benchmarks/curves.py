@@ -9,13 +9,14 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ops.site.load import load_site
+from ops.site.planning import site_plan
 from optimiser.model.system import System
-from optimiser.policies.comparison import compare
+from optimiser.policies.comparison import compare, upper_bound
 from optimiser.policies.planning import Plan, plan
 from optimiser.simulation.policy import GuideCurve
 from optimiser.simulation.record import simulate
 from tests.optimiser.cascades import lake_above_small_plant, random_cascade
-from tests.optimiser.policies.exact import foresight_share
+from tests.optimiser.policies.exact import best_mwh, linear_pair
 
 _TRIALS = 1200
 
@@ -37,21 +38,35 @@ def searched_pct(made: Plan) -> float:
     return 100 * (max(scores_mwh) - made.score_mwh(found)) / energy_mwh
 
 
+def shares(made: Plan) -> str:
+    outcomes = compare(made, ["guide", "stochastic"])
+    start_s, bound = time.process_time(), upper_bound(made, outcomes)
+    curves, stochastic, _ = (each.share_of_foresight or np.nan for each in outcomes)
+    warned = "".join(f" ({each.code.partition('_')[2]})" for each in made.foresight_warnings)
+    spent_s = time.process_time() - start_s
+    gap = f"the bound is {bound.gap_share:.2%} of the energy above it, in {spent_s:.1f} s" if bound else "NO BOUND"
+    lead_mwh = outcomes[-1].score_mwh - max(each.score_mwh for each in outcomes[:-1])
+    lead = f"which leads by {lead_mwh:,.0f} MWh{warned}"
+    return f"curves {curves:.2%} and stochastic {stochastic:.2%} of foresight, {lead}; {gap}"
+
+
 def against_search(title: str, river: System) -> None:
     made, start_s = plan(river), time.process_time()
     made.curves()
     spent_s, gain_pct = time.process_time() - start_s, searched_pct(made)
-    curves, stochastic, _ = (each.share_of_foresight or np.nan for each in compare(made, ["guide", "stochastic"]))
-    warned = "".join(f" ({each.code.partition('_')[2]})" for each in made.foresight_warnings)
-    shares = f"curves {curves:.2%} and stochastic {stochastic:.2%} of foresight{warned}"
-    print(f"{title:<32}{spent_s:5.1f} s; a search gains {gain_pct:6.3f}% (target: 0.2%); {shares}", flush=True)
+    print(f"{title:<32}{spent_s:5.1f} s; a search gains {gain_pct:6.3f}% (target: 0.2%); {shares(made)}", flush=True)
 
 
 def foresight() -> None:
-    print("Foresight on two reservoirs, against a linear program:")
+    print("Foresight and the upper bound on two reservoirs, against a linear program:")
     cases = {"no gates": {}, "a lag and ramps": {"gates": True, "lag_days": 1.5, "ramp_m3s": 1.0}}
     for title, options in cases.items():
-        print(f"  {title:<18}", *(f"{foresight_share(seed, **options):.3%}" for seed in range(6)), flush=True)
+        print(f"  {title:<18}", end="")
+        for made in (linear_pair(seed, **options) for seed in range(6)):
+            outcomes, exact_mwh = compare(made, []), best_mwh(made)
+            low, high = outcomes[-1].score_mwh / exact_mwh, upper_bound(made, outcomes).score_mwh / exact_mwh
+            print(f" {low:.3%}-{high:.3%}", end="", flush=True)
+        print()
 
 
 def chain() -> None:
@@ -93,6 +108,7 @@ def main() -> None:
         print("Middle Fork: not measured. Set HEADRACE_PUBLIC_DATA to a folder of the agencies' records.")
         return
     against_search("Middle Fork, no rules", load_site(folder / "no_rules.toml").system)
+    print("Middle Fork with the Corps' curves and rules:", shares(site_plan(load_site(folder / "site.toml"))))
     floods(folder)
 
 

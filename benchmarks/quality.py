@@ -13,8 +13,8 @@ from ops.site.planning import site_plan
 from ops.site.sources.tables import TableSource, load_inflow
 from optimiser.model.reservoir import Reservoir
 from optimiser.model.system import System
-from optimiser.policies.comparison import Outcome, compare
-from optimiser.policies.planning import plan
+from optimiser.policies.comparison import Outcome, compare, upper_bound
+from optimiser.policies.planning import Plan, plan
 from optimiser.series import MCM_PER_M3S_DAY, DailySeries
 from optimiser.simulation.record import DAYS_IN_YEAR, simulate
 from tests.optimiser.folsom import RECENT, START_M, folsom
@@ -27,6 +27,10 @@ def show(title: str, outcomes: list[Outcome], targets: dict[str, str]) -> None:
         energy = f"{(done.energy_mwh + done.stored_mwh) / years / 1000:7.2f} GWh a year with the change in storage"
         share = f"short {done.shortfall_mwh / years:5.0f} MWh a year, {each.share_of_foresight:7.2%} of foresight"
         print(f"  {each.name:<11}{energy}, {share}  {targets.get(each.name, '')}".rstrip())
+
+
+def show_bound(made: Plan, outcomes: list[Outcome]) -> None:
+    print(f"  the upper bound is {upper_bound(made, outcomes).gap_share:.2%} of the energy above foresight")
 
 
 def decades(title: str, reservoir: Reservoir, pairs: list[tuple[int, int]]) -> None:
@@ -64,17 +68,20 @@ def unseen_years(folder: Path) -> None:
 
 
 def main() -> None:
-    site = load_site(example_folder("rwegura"))
-    outcomes = compare(site_plan(site), ["guide", "energy", "reliable", "stochastic"])
+    made = site_plan(load_site(example_folder("rwegura")))
+    outcomes = compare(made, ["guide", "energy", "reliable", "stochastic"])
     show("Rwegura, with its demand rule", outcomes, {"reliable": "(target: no more short than guide)"})
+    show_bound(made, outcomes)
 
     folder = Path(os.environ.get("HEADRACE_PUBLIC_DATA", ""))
     if not (folder / "FOL.csv").exists():
         print("Folsom: not measured. Set HEADRACE_PUBLIC_DATA to a folder of the agencies' records.")
         return
-    outcomes = compare(plan(System((folsom(folder),))), ["energy", "reliable", "stochastic"], start_levels_m=START_M)
+    made = plan(System((folsom(folder),)))
+    outcomes = compare(made, ["energy", "reliable", "stochastic"], start_levels_m=START_M)
     targets = {"reliable": "(target: 95.6%)", "stochastic": "(target: over 95.8%; aim: 97%)"}
     show("Folsom, fitted to and run on 2000-2020", outcomes, targets)
+    show_bound(made, outcomes)
 
     whole = System((folsom(folder, since_1904=True),))
     made = plan(whole, fit=(None, RECENT - timedelta(days=1)))

@@ -6,7 +6,7 @@ from typing import Any
 
 from headrace_messages import Message
 from ops.reports.report import Column, ReportTable
-from optimiser.policies.comparison import Outcome
+from optimiser.policies.comparison import Outcome, UpperBound
 from optimiser.policies.planning import Plan
 from optimiser.simulation.record import DAYS_IN_YEAR
 
@@ -16,7 +16,13 @@ def _fitted(made: Plan) -> tuple[date, date]:
     return min(record.start for record in records), max(record.end for record in records)
 
 
-def comparison_document(made: Plan, outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def _foresight_note(bound: UpperBound | None) -> Message:
+    if bound is None or bound.gap_share is None:
+        return Message("curves.foresight_is")
+    return Message("curves.foresight_within", mwh=bound.gap_mwh, pct=100 * bound.gap_share)
+
+
+def comparison_document(made: Plan, outcomes: Sequence[Outcome], bound: UpperBound | None = None) -> dict[str, Any]:
     """A reservoir's own share of foresight can pass 1 in a cascade, where foresight serves the whole river."""
     best = outcomes[-1]
     first, last = best.run.days[0].item(), best.run.days[-1].item()
@@ -49,6 +55,7 @@ def comparison_document(made: Plan, outcomes: Sequence[Outcome]) -> dict[str, An
             "score_mwh": each.score_mwh,
             "revenue": made.revenue(each.run),
             "share_of_foresight": each.share_of_foresight,
+            "share_of_upper_bound": each.score_mwh / bound.score_mwh if bound and bound.score_mwh > 0 else None,
         }
         for each in outcomes
     }
@@ -57,7 +64,8 @@ def comparison_document(made: Plan, outcomes: Sequence[Outcome]) -> dict[str, An
         **periods,
         "in_sample": first <= fit_last and fit_first <= last,
         "currency": made.criteria.prices.currency,
-        "foresight_note": Message("curves.foresight_is"),
+        "foresight_note": _foresight_note(bound),
+        "upper_bound": bound,
         "policies": policies,
         "reservoirs": reservoirs,
     }

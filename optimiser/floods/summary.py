@@ -83,7 +83,7 @@ class Summary:
         """Find when each rule is first broken, other than the downstream limits."""
         reservoir, run, axis = self.problem.system.reservoirs[name], self._run.reservoirs[name], self.problem.axis
         evaluator = RuleEvaluator(reservoir, pack_calendar(reservoir, axis))
-        levels_m = reservoir.geometry.level_at(np.append(run.start_mcm, run.storage_mcm)).tolist()
+        levels_m = reservoir.geometry.level_at(run.edges_mcm).tolist()
         previous_m3s, found = np.append(run.previous_m3s, run.release_m3s).tolist(), dict[str, datetime]()
         for t in range(len(axis)):
             flows = (run.release_m3s[t], run.spill_m3s[t], previous_m3s[t], levels_m[t + 1] - levels_m[t])

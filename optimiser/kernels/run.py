@@ -13,7 +13,7 @@ from optimiser.kernels.decision import (
     release_for_energy,
     remaining_in_flood,
 )
-from optimiser.kernels.layout import Calendar, ReservoirArrays
+from optimiser.kernels.layout import Calendar, ReservoirArrays, RuleArrays
 from optimiser.kernels.objective import NO_TERMS, ObjectiveTerms, ValueTable, best_release_m3s
 from optimiser.kernels.steps import carry_out, carry_out_in_parts, crosses_zone
 from optimiser.series import Floats, Ints
@@ -123,6 +123,12 @@ def _run_steps(
         storage, previous = figures[STORAGE, t], figures[RELEASE, t]
 
 
+def has_rules_by_zone(rules: RuleArrays, calendar: Calendar) -> bool:
+    """Tell whether any rule applies in some zones only. A step that crosses a border is then taken in parts."""
+    every_zone = (1 << calendar.zone_tops_mcm.shape[1]) - 1
+    return any(zones != every_zone for zones in rules.zones.tolist())
+
+
 def run_steps(
     reservoir: ReservoirArrays,
     calendar: Calendar,
@@ -135,6 +141,5 @@ def run_steps(
     codes: Ints,
 ) -> None:
     """Decide and operate each step in turn. `previous_m3s` is NaN where the release before the first is not known."""
-    every_zone = (1 << calendar.zone_tops_mcm.shape[1]) - 1
-    in_parts = any(zones != every_zone for zones in reservoir.rules.zones.tolist()) or None
+    in_parts = has_rules_by_zone(reservoir.rules, calendar) or None
     _run_steps(reservoir, calendar, policy, inflow_m3s, start_mcm, previous_m3s, limits, figures, codes, in_parts)

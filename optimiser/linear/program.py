@@ -62,13 +62,26 @@ class Arrays:
 
     def optimum(self) -> Floats | None:
         """Solve a linear program once, in each of `_WAYS` until one works. Return None if none does."""
-        for options in _WAYS:
+        highs = self._solved(_WAYS)
+        return None if highs is None else np.array(highs.getSolution().col_value)
+
+    def shadow_prices(self) -> Floats | None:
+        """Find the marginal cost of each row of a linear program, or None if that fails.
+
+        With many equal answers, presolve and the simplex method can take minutes. An interior-point method then helps.
+        """
+        simplex = _WAYS[0] | {"presolve": "off", "simplex_iteration_limit": 5 * self.row_low.size + 1000}
+        highs = self._solved((simplex, {"presolve": "off", "solver": "ipm", "run_crossover": "off"}))
+        return None if highs is None else np.array(highs.getSolution().row_dual)
+
+    def _solved(self, ways: Sequence[Mapping[str, Any]]) -> Highs | None:
+        for options in ways:
             highs = self.solver(self.low, self.high, self.integer)
             for option, value in options.items():
                 highs.setOptionValue(option, value)
             highs.run()
             if highs.getModelStatus() == HighsModelStatus.kOptimal:
-                return np.array(highs.getSolution().col_value)
+                return highs
         return None
 
 

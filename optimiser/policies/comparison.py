@@ -9,13 +9,21 @@ import numpy as np
 
 from headrace_messages import Message
 from optimiser.guide_curves.floods import FloodRecord, clearly_worse_in_floods, flood_records, manages_floods
+from optimiser.policies.bound.reservoirs import may_swing
+from optimiser.policies.bound.river import upper_bound_mwh
+from optimiser.policies.foresight_checks import arrives_later
 from optimiser.policies.planning import Plan
+from optimiser.policies.stochastic import StochasticPolicy
 from optimiser.simulation.objective import ObjectiveFunction
 from optimiser.simulation.policy import GuideCurve, Policy
 from optimiser.simulation.record import monthly_shortfall_mwh, period, simulate, totals, unmet_days
 from optimiser.simulation.results import ReservoirRun, SystemRun
 
 Entry = Literal["guide", "energy", "firm", "reliable", "stochastic", "foresight"]
+
+_CLOSE_GAP, _ROUNDING = 0.01, 1e-6
+_SEARCH_DOUBTS = {f"curves.foresight_{each}" for each in ("unsettled", "unsolved", "ramps", "downstream", "zones")}
+"""Foresight's warnings that a better operation may exist."""
 
 
 @dataclass(frozen=True)
@@ -73,9 +81,29 @@ class Outcome:
     floods: dict[str, FloodRecord] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class UpperBound:
+    """A score that no operation passes, if on no day it is further outside the level bounds than the compared ones.
+
+    The best operation lies between foresight and this. `gap_mwh` is their difference, and `gap_share` is that over
+    foresight's energy.
+    """
+
+    score_mwh: float
+    gap_mwh: float
+    gap_share: float | None
+    rough_for: tuple[str, ...]
+    """The ponds for which it may be a little too low."""
+
+
 def _policies(made: Plan, entry: Entry) -> dict[str, Policy]:
-    if entry == "guide" or entry == "stochastic":
+    if entry == "guide":
         return made.policies(entry)
+    if entry == "stochastic":  # or else its deficit downstream would be counted against flows that never came
+        return {
+            name: replace(each, looks_ahead=True) if isinstance(each, StochasticPolicy) else each
+            for name, each in made.policies(entry).items()
+        }
     assert entry != "foresight"
     if entry == "reliable" and {*made.objectives.values()} == {entry}:  # as proposed, with its check on floods
         return {name: made.optimised(name).curve for name in made.system.reservoirs}
@@ -95,7 +123,8 @@ def compare(
 ) -> list[Outcome]:
     """Simulate and score each policy, with foresight always run last.
 
-    Each of `curves` replaces some curves in force.
+    Each of `curves` replaces some curves in force. All find the same water on its way when they start. Otherwise a
+    large release on the first day would count as having flowed before it too.
     """
     first, last = period(made.system, first, last)
     levels_m = made.start_levels_m(first, start_levels_m)
@@ -103,7 +132,11 @@ def compare(
     policies |= {name: {**made.policies("guide"), **given} for name, given in (curves or {}).items()}
     policies["foresight"] = made.foresight(first, last, levels_m, list(policies.values()))
     rivers = made.system.river_of(*made.system.reservoirs)
-    runs = {name: simulate(rivers, each, first, last, levels_m) for name, each in policies.items()}
+    past_m3s = made.past_outflows_m3s(first, last, levels_m)
+    runs = {
+        name: simulate(rivers, each, first, last, levels_m, past_outflow_m3s=past_m3s)
+        for name, each in policies.items()
+    }
     scores_mwh = {name: made.score_mwh(run) for name, run in runs.items()}
     return [
         Outcome(
@@ -123,18 +156,58 @@ def compare(
     ]
 
 
+def _start(done: SystemRun) -> tuple[date, date, dict[str, float]]:
+    """Give a run's first and last day, and its starting levels."""
+    levels_m = {name: float(each.reservoir.geometry.level_at(each.start_mcm)) for name, each in done.reservoirs.items()}
+    return done.days[0].item(), done.days[-1].item(), levels_m
+
+
+def upper_bound(made: Plan, outcomes: Sequence[Outcome]) -> UpperBound | None:
+    """Bound the score of every operation of the days of these outcomes. None if one of them shows it to be no bound.
+
+    That can happen in a pond whose whole storage passes in an hour or so, where a simulated day is itself rough.
+    """
+    foresight, runs = outcomes[-1], [each.run for each in reversed(outcomes)]
+    most_mwh = sum(upper_bound_mwh(each, runs, made.progress) for each in made.river_problems(*_start(foresight.run)))
+    plants, best_mwh = foresight.run.reservoirs | foresight.run.run_of_river, max(each.score_mwh for each in outcomes)
+    energy_mwh = float(sum(each.energy_mwh.sum() for each in plants.values()))
+    if not best_mwh - _ROUNDING * (energy_mwh + abs(best_mwh) + 1) <= most_mwh < np.inf:
+        return None
+    gap_mwh = max(most_mwh - foresight.score_mwh, 0.0)
+    ponds = tuple(name for name, each in foresight.run.reservoirs.items() if may_swing(each))
+    return UpperBound(foresight.score_mwh + gap_mwh, gap_mwh, gap_mwh / energy_mwh if energy_mwh else None, ponds)
+
+
+def bound_warnings(made: Plan, bound: UpperBound | None) -> list[str]:
+    """Give the warnings of the last foresight, less the doubts that a close bound settles. A wide one adds its own."""
+    warnings = [*made.foresight_warnings]
+    if bound is None:
+        return [*warnings, Message("curves.no_bound")]
+    if bound.rough_for:
+        warnings.append(Message("curves.bound_is_rough", names=[*bound.rough_for]))
+    if bound.gap_share is None:
+        return warnings
+    if bound.gap_share <= _CLOSE_GAP:
+        return [each for each in warnings if getattr(each, "code", "") not in _SEARCH_DOUBTS]
+    return [*warnings, Message("curves.bound_is_wide", mwh=bound.gap_mwh, pct=100 * bound.gap_share)]
+
+
 def flood_warnings(made: Plan, outcomes: Sequence[Outcome]) -> Iterator[Message]:
-    """Name each policy that does worse in floods than the curves in force, on the rivers that manage floods."""
+    """Name each policy that does worse in floods than the curves in force, on the rivers that manage floods.
+
+    Also say where the policies knew more of the river below than live advice does.
+    """
+    if knowing := [name for name in made.system.reservoirs if arrives_later(made.system, name)]:
+        yield Message("curves.knows_downstream", names=knowing)
     rivers = {name: made.system.river_of(name).reservoirs for name in made.in_force}
     names = [name for pools in rivers.values() if any(map(manages_floods, pools.values())) for name in pools]
     if not names:
         return
-    river, run = made.system.river_of(*names), outcomes[-1].run
+    river, (first, last, levels_m) = made.system.river_of(*names), _start(outcomes[-1].run)
     pools = river.reservoirs
-    starts_m = {name: float(pools[name].geometry.level_at(run.reservoirs[name].start_mcm)) for name in pools}
-    in_force = simulate(
-        river, {name: made.curve(name) for name in pools}, run.days[0].item(), run.days[-1].item(), starts_m
-    )
+    curves, starts_m = {name: made.curve(name) for name in pools}, {name: levels_m[name] for name in pools}
+    past_m3s = made.past_outflows_m3s(first, last, levels_m)
+    in_force = simulate(river, curves, first, last, starts_m, past_outflow_m3s=past_m3s)
     before = flood_records(river, in_force)
     for each in outcomes[:-1]:  # foresight cannot be chosen
         for example in [*clearly_worse_in_floods(river, {name: each.floods[name] for name in pools}, before)][:1]:

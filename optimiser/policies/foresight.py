@@ -62,17 +62,18 @@ class Foresight:
     below: Downstream = NOTHING_BELOW
     """With a row for each day of the run."""
     in_force: GuideCurve | None = None
-    past_outflow_m3s: tuple[float, ...] = ()
 
     @property
     def looks_ahead(self) -> bool:
         return True
 
-    def policy_inputs(self, inputs: SimulationInputs) -> Iterable[PolicyInputs]:
-        guide = next(iter(self.curve.policy_inputs(inputs)))
+    def terms(self, inputs: SimulationInputs) -> ObjectiveTerms:
         owed_mwh = inputs.calendars[0].demand_mwh if self.owed_mwh is None else self.owed_mwh
         terms = self.objective.terms(inputs.reservoir, inputs.axis, owed_mwh, self.below, inputs.axis.day)
-        terms = bounded_terms(terms, inputs.reservoir, inputs.axis, self.in_force)
+        return bounded_terms(terms, inputs.reservoir, inputs.axis, self.in_force)
+
+    def policy_inputs(self, inputs: SimulationInputs) -> Iterable[PolicyInputs]:
+        guide, terms = next(iter(self.curve.policy_inputs(inputs))), self.terms(inputs)
         for calendar, inflow_m3s in zip(inputs.calendars, inputs.inflow_m3s, strict=True):
             storages = storage_grid(inputs.reservoir, inputs.arrays, _STORAGES, float(inflow_m3s.max()))
             ends = self._values(inputs, calendar, terms, inflow_m3s, storages)

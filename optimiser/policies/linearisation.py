@@ -1,7 +1,7 @@
 """A river's daily run as a linear program: what small changes of all the releases gain, and which the rules allow.
 
 Slopes come from trying each day again with the simulation's own kernels. Changes of storage are in m3/s-days. A change
-keeps each day in its zone, and begins no spill: dynamic programming makes those choices.
+begins no spill, and takes no day into a zone whose rules forbid its release: dynamic programming makes those choices.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,28 +9,30 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from optimiser.kernels import layout, probes, run
+from optimiser.kernels import layout, probes
+from optimiser.kernels.layout import Calendar
 from optimiser.kernels.objective import ObjectiveTerms
+from optimiser.kernels.rules import RATE_KINDS
 from optimiser.linear.staircase import Change, Staircase
 from optimiser.model.plant import RunOfRiver
 from optimiser.model.system import System
-from optimiser.packing import pack
+from optimiser.policies.changes import arriving, charge_shortfall, weighted
+from optimiser.policies.probing import Mask, ProbedRun
 from optimiser.policies.ramps import daily_limits
+from optimiser.policies.rooms import Room, Rooms
 from optimiser.power.run_of_river import river_output
 from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.objective import ObjectiveFunction
 from optimiser.simulation.results import ReservoirRun, SystemRun
 
-Mask = NDArray[np.bool_]
-
 _BREAKS = np.array([-1.0, -0.2, 0.0, 0.2, 1.0])[:, None]
 """Where a plant's output is taken, as shares of the most that its flow may change."""
-_RATE_KINDS = (layout.FLOW_RISE, layout.FLOW_FALL, layout.LEVEL_RISE, layout.LEVEL_FALL)
 _KEEPING_COST = 0.3
 """For each day that water is kept from a rule that needs it, as a share of its value."""
 _EXCESS_SPILL_COST = 1e-3
+_LOOSE_SPILL_COST = 0.1
+"""As a share of its value. A loose program then ends spill with a release, and does not keep it at a lower level."""
 _STEEPEST = 3.0
 """A steeper slope of one flow against another has crossed a jump."""
 
@@ -39,14 +41,17 @@ _STEEPEST = 3.0
 class PoolChange:
     """The changes of one reservoir's run, and the days on which it cannot be steered by its storage.
 
-    `pushed` is 1 or -1 where rules conflict and the release stays at the top or the bottom of its range.
+    `pushed` is 1 or -1 where rules conflict and the release stays at the top or the bottom of its range. `target` is
+    for the days that are `crossing` into another zone, whose release is a mean over two ranges.
     """
 
     storage: Change
     release: Change
     spill: Change
+    target: Change
     pushed: Floats
     crossing: Mask
+    rooms: list[Room]
 
 
 def _concave_slopes(flows_m3s: Floats, values: Floats) -> Floats:
@@ -67,60 +72,43 @@ def _pieces(program: Staircase, flows_m3s: Floats) -> list[Change]:
 
 
 def _along(pieces: list[Change], flows_m3s: Floats, values: Floats) -> Change:
-    return sum(
-        (slope * piece for slope, piece in zip(_concave_slopes(flows_m3s, values), pieces, strict=True)), Change()
-    )
+    return weighted(_concave_slopes(flows_m3s, values), pieces)
 
 
-class _Pool:
+class _Pool(ProbedRun):
     """Adds one reservoir to the program. `reach` is the share of its storage and turbines that each day may change."""
 
     def __init__(
-        self, program: Staircase, done: ReservoirRun, terms: ObjectiveTerms, inflow: Change, reach: Floats
+        self, program: Staircase, done: ReservoirRun, terms: ObjectiveTerms, reach: Floats, loose: bool
     ) -> None:
-        self.program, self.done, self.terms, self.inflow, self.reach = program, done, terms, inflow, reach
-        self.arrays, self.calendar = pack(done.reservoir, done.axis)[0], done.calendars[0]
-        self.start_mcm, self.previous_m3s = done.starts_mcm, done.previous_releases_m3s
-        geometry, count = done.reservoir.geometry, done.days.size
-        live_mcm = float(geometry.storage_at(done.reservoir.max_level_m)) - self.arrays.min_mcm
-        self.nudge_m3s = 1e-4 * max(float(np.abs(done.inflow_m3s).mean()), float(done.release_m3s.mean()), 1e-3)
-        self.nudge_mcm = min(self.nudge_m3s * MCM_PER_M3S_DAY, 1e-4 * live_mcm)
-        self.reach_mcm = reach * live_mcm
-        zone_mcm = self._zone_bounds_mcm(np.append(self.start_mcm, done.storage_mcm[-1]))
-        self.crossing = self._zone_bounds_mcm(done.storage_mcm)[1] != zone_mcm[1, :-1]
-        self.nudges_mcm = np.where(self.start_mcm + self.nudge_mcm > zone_mcm[1, :-1], -1.0, 1.0) * self.nudge_mcm
-        low_mcm, high_mcm = (zone_mcm[:, 1:] - done.storage_mcm).clip(-self.reach_mcm, self.reach_mcm)
+        super().__init__(done, loose)
+        self.program, self.terms, self.reach, self.reach_mcm = program, terms, reach, reach * self.live_mcm
+        low_mcm, high_mcm = (self.zone_mcm[:, 1:] - done.storage_mcm).clip(-self.reach_mcm, self.reach_mcm)
         self.storage = program.variable(low_mcm / MCM_PER_M3S_DAY, high_mcm / MCM_PER_M3S_DAY)
         self.release = program.variable(-done.release_m3s)
-        self.conflict = np.zeros(count, dtype=np.bool_)
-
-    def _zone_bounds_mcm(self, storage_mcm: Floats) -> Floats:
-        """Find the storages between which each day has the same rules as at this storage."""
-        zones, tops_mcm = self.arrays.rules.zones, self.calendar.zone_tops_mcm
-        borders = [n for n in range(tops_mcm.shape[1] - 1) if ((zones >> n ^ zones >> n + 1) & 1).any()]
-        tops_mcm = tops_mcm[np.arange(storage_mcm.size).clip(max=len(tops_mcm) - 1)][:, borders]
-        above = storage_mcm[:, None] > tops_mcm * (1 + 1e-9)
-        low_mcm = np.max(tops_mcm + self.nudge_mcm, axis=1, where=above, initial=-np.inf)
-        return np.array([low_mcm, np.min(tops_mcm, axis=1, where=~above, initial=np.inf)])
+        self.spilling = done.spill_m3s > 0.1 * self.nudge_m3s
+        self.spill = program.variable(-done.spill_m3s, np.where(self.spilling, np.inf, 0.0))
+        self.conflict = np.zeros(done.days.size, dtype=np.bool_)
+        self.inflow, self.more_room = Change(), dict[int, Change]()
 
     def _linearised(
-        self, tried: Callable[[Floats, Floats, Floats], Floats], more: Change
+        self, tried: Callable[[Calendar, Floats, Floats, Floats], Floats], more: Change
     ) -> tuple[Floats, list[Change]]:
-        """Give the rows that `tried` makes of each day's storage, inflow and previous release, and their changes.
+        """Give the rows that `tried` makes of each day's rooms, storage, inflow and last release, and their changes.
 
         `more` is the change of inflow.
         """
         start, inflow, previous, nudge = self.start_mcm, self.done.inflow_m3s, self.previous_m3s, self.nudge_m3s
-        now = tried(start, inflow, previous)
-        causes = (
-            (
-                self.storage.earlier(),
-                tried(start + self.nudges_mcm, inflow, previous),
-                self.nudges_mcm / MCM_PER_M3S_DAY,
-            ),
-            (more, tried(start, inflow + nudge, previous), nudge),
-            (self.release.earlier(), tried(start, inflow, previous + nudge), nudge),
-        )
+        calendar, nudges = self.calendar, self.nudges_mcm
+        now = tried(calendar, start, inflow, previous)
+        causes = [
+            (self.storage.earlier(), tried(calendar, start + nudges, inflow, previous), nudges / MCM_PER_M3S_DAY),
+            (more, tried(calendar, start, inflow + nudge, previous), nudge),
+            (self.release.earlier(), tried(calendar, start, inflow, previous + nudge), nudge),
+        ]
+        for row, change in self.more_room.items():
+            values = calendar.rule_values + nudge * (np.arange(self.arrays.rules.kind.size) == row)
+            causes.append((change, tried(calendar._replace(rule_values=values), start, inflow, previous), nudge))
         changes = [Change()] * len(now)
         for cause, after, size in causes:
             slopes = np.nan_to_num((after - now) / size).clip(-_STEEPEST, _STEEPEST)
@@ -128,15 +116,6 @@ class _Pool:
                 each + slope * cause if slope.any() else each for each, slope in zip(changes, slopes, strict=True)
             ]
         return now, changes
-
-    def _ranges(self, start_mcm: Floats, inflow_m3s: Floats, previous_m3s: Floats) -> Floats:
-        """Find the range of release without ramps and limits on storage, which have rows of their own."""
-        rules = self.arrays.rules
-        rules = rules._replace(zones=np.where(np.isin(rules.kind, _RATE_KINDS), 0, rules.zones))
-        bottomless = self.arrays._replace(rules=rules, min_mcm=-1e4 - self.arrays.spill_mcm, flood_mcm=np.inf)
-        found, limits = np.empty((5, start_mcm.size)), np.empty((start_mcm.size, rules.kind.size))
-        probes.try_ranges(bottomless, self.calendar, start_mcm, inflow_m3s, previous_m3s, limits, found)
-        return found
 
     def _keep(self, change: Change, room: Floats) -> None:
         """Keep a change within its room. Where there is less than none, or NaN, the limit does not count."""
@@ -152,7 +131,7 @@ class _Pool:
     def _keep_ramps(self, objective: ObjectiveFunction) -> None:
         """Keep the ramps. Where a flow changes too fast, the excess may not grow, and less of it is a gain."""
         done, kinds, geometry = self.done, self.arrays.rules.kind, self.done.reservoir.geometry
-        if not np.isin(kinds, _RATE_KINDS).any():
+        if not np.isin(kinds, RATE_KINDS).any():
             return
         for kind, limit in zip(kinds.tolist(), daily_limits(done, self.arrays), strict=True):
             sign = 1 if kind in (layout.FLOW_RISE, layout.LEVEL_RISE) else -1
@@ -162,7 +141,7 @@ class _Pool:
                 change = sign * (self.release - self.release.earlier()) + mended
                 self.program.require(change, high=np.where(np.isnan(room_m3s), np.inf, room_m3s))
                 self.program.reward(objective.deficit_mwh * mended)
-            elif kind in _RATE_KINDS:
+            elif kind in RATE_KINDS:
                 now, after = (
                     geometry.storage_at(geometry.level_at(self.start_mcm + each) + sign * limit)
                     for each in (0.0, self.nudge_mcm)
@@ -178,7 +157,7 @@ class _Pool:
         done, terms, arrays = self.done, self.terms, self.arrays
         remaining = done.axis.remaining_share(done.reservoir.recovery_days)
         spill_mcm = np.inf if arrays.spillway.x.size else arrays.spill_mcm
-        for sign, bound_mcm, end_m3s in ((1, terms.ceiling_mcm, done.most_m3s), (-1, terms.floor_mcm, done.least_m3s)):
+        for sign, bound_mcm, end_m3s in ((1, terms.ceiling_mcm, self.most_m3s), (-1, terms.floor_mcm, done.least_m3s)):
             off_mcm = self.start_mcm - bound_mcm[:-1]
             left = remaining * (sign * off_mcm > self.nudge_mcm)
             wanted_mcm = bound_mcm[1:] + left * off_mcm
@@ -194,46 +173,69 @@ class _Pool:
         self._keep_storage(-1, arrays.min_mcm)
         self._keep_storage(1, min(arrays.flood_mcm, spill_mcm))
 
-    def _simulated(self, pushed: Floats, start_mcm: Floats, inflow_m3s: Floats, previous_m3s: Floats) -> Floats:
-        done, limits = self.done, np.empty(self.arrays.rules.kind.size)
-        target_m3s = done.wished_m3s + pushed * 100 * self.nudge_m3s
-        policy = run.PolicyInputs(start_mcm, start_mcm, target_m3s, start_mcm=start_mcm, previous_m3s=previous_m3s)
-        figures, codes = np.empty_like(done.figures), np.empty_like(done.codes)
-        run.run_steps(self.arrays, self.calendar, policy, inflow_m3s, done.start_mcm, np.nan, limits, figures, codes)
-        return figures[[run.RELEASE, run.WITHDRAWN, run.DEFICIT]]
-
-    def _operated(
-        self, mcm: float = 0.0, net: Floats | float = 0.0, turbine: Floats | float = 0.0, bypass: float = 0.0
-    ) -> Floats:
-        """Try each day with this much more storage, net inflow and flows. The capacity keeps the limit on power."""
-        done, turbines = self.done, self.arrays.turbines
-        unlimited = self.arrays._replace(turbines=turbines._replace(max_power_mw=turbines.max_power_mw + np.inf))
-        flows_m3s = done.inflow_m3s - done.withdrawal_m3s + net + turbine + bypass, done.release_m3s + turbine + bypass
-        found = np.empty((4, done.days.size))
-        probes.try_releases(
-            unlimited, self.calendar, self.start_mcm + mcm, *flows_m3s, done.turbine_m3s + turbine, found
-        )
-        return found
-
-    def add(self, objective: ObjectiveFunction, loose: bool) -> PoolChange:
+    def add(self, objective: ObjectiveFunction, inflow: Change, rooms: list[Room], loose: bool) -> PoolChange:
         """Add the rows and gains. `loose` lets many days stop spilling or running empty, but is less exact."""
         program, done, release = self.program, self.done, self.release
+        self.inflow, self.more_room = inflow, {room.row: program.variable() for room in rooms if room.margins}
+        rooms = self._take_rooms(rooms, loose)
         ranges, range_changes = self._linearised(self._ranges, self.inflow)
-        self._keep(range_changes[probes.LOW] - release, done.release_m3s - ranges[probes.LOW])
-        self._keep(release - range_changes[probes.HIGH], ranges[probes.HIGH] - done.release_m3s)
+        one_zone = np.where(self.crossing, np.nan, 1.0)
+        self._keep(range_changes[probes.LOW] - release, one_zone * (done.release_m3s - ranges[probes.LOW]))
+        self._keep(release - range_changes[probes.HIGH], one_zone * (ranges[probes.HIGH] - done.release_m3s))
         self._keep_ramps(objective)
         self._keep_bounds(loose)
-        pushed, withdrawal = self._add_conflicts(objective, ranges, range_changes, loose)
-        spill = self._add_balance(objective, self.inflow - release - withdrawal, loose)
-        self._add_plant(objective, spill, ranges, range_changes)
+        most_m3s = self.crossing * self.reach * max(ranges[probes.CAPACITY].max(), done.release_m3s.max())
+        target = program.variable(-most_m3s, most_m3s)
+        pushed, withdrawal = self._add_conflicts(objective, target, ranges, range_changes, loose)
+        self._add_rooms(objective, rooms)
+        self._keep_other_limits()
+        ramped = layout.FLOW_RISE in self.arrays.rules.kind or layout.FLOW_FALL in self.arrays.rules.kind
+        harmless = objective.stored_mwh_per_mcm == objective.own_mwh_per_mcm and not rooms and not ramped
+        self._add_balance(objective, self.inflow - release - withdrawal, harmless, loose)
+        self._add_plant(objective, ranges, range_changes)
         last = np.arange(done.days.size) == done.days.size - 1
         program.reward(objective.stored_mwh_per_mcm * MCM_PER_M3S_DAY * last * self.storage)
-        return PoolChange(self.storage, release, spill, pushed, self.crossing)
+        return PoolChange(self.storage, release, self.spill, target, pushed, self.crossing, rooms)
+
+    def _add_rooms(self, objective: ObjectiveFunction, rooms: list[Room]) -> None:
+        """Tie each room downstream to the other reservoirs, and charge for spill over a limit."""
+        program, done, near_m3s = self.program, self.done, 0.1 * self.nudge_m3s
+        outflow, sent_m3s = self.release + self.spill, done.release_m3s + done.spill_m3s
+        for room in rooms:
+            more, applies = self.more_room.get(room.row, Change()), self._applies(room.row)
+            margins_m3s = np.array([each for each, _ in room.margins])
+            for place, (margin_m3s, change) in enumerate(room.margins):
+                exact = self.conflict & (margins_m3s.argmin(axis=0) == place)
+                further_m3s = np.where(applies, margin_m3s - margins_m3s.min(axis=0), np.inf)
+                program.require(room.sign * (more - outflow) - change, np.where(exact, 0.0, -np.inf), further_m3s)
+            if room.sign < 0:
+                spare_m3s = done.release_m3s - room.flow_m3s
+                program.require(more - self.release, high=np.where(applies & (spare_m3s > 0), spare_m3s, np.inf))
+                continue
+            left_m3s = room.flow_m3s.clip(0) - sent_m3s
+            deficit = program.variable(left_m3s, np.where(self.spilling | (left_m3s < -near_m3s), np.inf, 0.0))
+            program.require(
+                outflow - more.times(np.where(room.flow_m3s > -near_m3s, 1.0, 0.0)) - deficit,
+                high=np.where(applies, left_m3s, np.inf),
+            )
+            program.reward(deficit.times(np.where(applies, -objective.deficit_mwh, 0.0)))
+
+    def _keep_other_limits(self) -> None:
+        """Let more room downstream help only as far as the other limits allow."""
+        program, done, near_m3s = self.program, self.done, 0.1 * self.nudge_m3s
+        if self.more_room:
+            ranges, changes = self._linearised(partial(self._ranges, without=self.more_room), self.inflow)
+            for sign, end in ((-1, probes.LOW), (1, probes.HIGH)):
+                left_m3s = sign * (ranges[end] - done.release_m3s)
+                program.require(
+                    sign * (self.release - changes[end]),
+                    high=np.where((left_m3s < -near_m3s) | self.crossing, np.inf, left_m3s),
+                )
 
     def _add_conflicts(
-        self, objective: ObjectiveFunction, ranges: Floats, changes: list[Change], loose: bool
+        self, objective: ObjectiveFunction, target: Change, ranges: Floats, changes: list[Change], loose: bool
     ) -> tuple[Floats, Change]:
-        """Where a limit is broken, let the rules decide the release, the withdrawal and the deficit.
+        """Where a limit is broken or the zone changes, let the rules decide the release, withdrawal and deficit.
 
         An empty reservoir lets out all that it gets, until its rules are met. With `loose` it may keep some at a cost,
         so that one program can shorten a drought by many days. Return `PoolChange.pushed`, and the withdrawal's change.
@@ -243,23 +245,34 @@ class _Pool:
             ranges[probes.LOW] - done.release_m3s,
             ranges[probes.WITHDRAWN] - done.withdrawal_m3s,
         )
-        short = np.maximum(lacking_m3s, unserved_m3s) > near_m3s
-        conflict = self.conflict | short
-        at_top, at_bottom = done.release_m3s >= done.most_m3s - near_m3s, done.release_m3s <= done.least_m3s + near_m3s
-        pushed = conflict * np.where(at_top & ~short, 1.0, -1.0 * at_bottom)
+        short = (np.maximum(lacking_m3s, unserved_m3s) > near_m3s) & ~self.crossing
+        conflict = self.conflict = self.conflict | short | self.crossing
+        at_top, at_bottom = done.release_m3s >= self.most_m3s - near_m3s, done.release_m3s <= done.least_m3s + near_m3s
+        pushed = conflict * ~self.crossing * np.where(at_top & ~short, 1.0, -1.0 * at_bottom)
 
         empty = short & (done.storage_mcm < self.arrays.min_mcm + self.nudge_mcm)
         kept = program.variable(0, np.where(empty & loose, np.inf, 0.0))
         program.reward(-_KEEPING_COST * objective.stored_mwh_per_mcm * MCM_PER_M3S_DAY * kept)
-        released, withdrawn, deficit = self._linearised(partial(self._simulated, pushed), self.inflow - kept)[1]
+        now, (released, withdrawn, deficit) = self._linearised(partial(self._simulated, pushed), self.inflow - kept)
+        if self.crossing.any():
+            by_release, by_withdrawal, by_deficit = self._slopes_by_target(pushed, now)
+            released, withdrawn = released + by_release * target, withdrawn + by_withdrawal * target
+            deficit += by_deficit * target
         slack = np.where(conflict, 0.0, np.inf)
         program.require(self.release - released, -slack, slack)
         program.require(self.release - changes[probes.LOW], high=np.where(short, lacking_m3s, np.inf))
         program.require(withdrawn, -slack - done.withdrawal_m3s, slack + unserved_m3s)
-        program.require(deficit + withdrawn, -slack - done.figures[run.DEFICIT] - done.withdrawal_m3s)
+        program.require(deficit + withdrawn, -slack - now[-1] - now[-2])
         served = 1.0 * ~conflict * changes[probes.WITHDRAWN]
         program.reward(objective.deficit_mwh * (served - 1.0 * conflict * deficit))
         return pushed, served + 1.0 * conflict * withdrawn
+
+    def _slopes_by_target(self, pushed: Floats, now: Floats) -> Floats:
+        """Take the steeper side, since a target at an end of one zone's range has an effect only one way."""
+        state = self.calendar, self.start_mcm, self.done.inflow_m3s, self.previous_m3s
+        more, less = (sign * (self._simulated(pushed + sign * 0.01, *state) - now) for sign in (1, -1))
+        slopes = np.where(np.abs(more[0]) > np.abs(less[0]), more, less) / self.nudge_m3s
+        return np.asarray(slopes.clip(-_STEEPEST, _STEEPEST))
 
     def _by_mean_storage(self, row: int) -> Change:
         """Give the change of one of the day's figures that comes with the change of its mean storage."""
@@ -267,17 +280,18 @@ class _Pool:
         slope = (fuller[row] - now[row]) / (self.nudge_mcm + np.maximum(fuller[probes.END] - now[probes.END], 0))
         return (self.storage + self.storage.earlier()).times(slope * MCM_PER_M3S_DAY)
 
-    def _add_balance(self, objective: ObjectiveFunction, net: Change, loose: bool) -> Change:
-        """Add the water balance, and return the change of spill.
+    def _add_balance(self, objective: ObjectiveFunction, net: Change, harmless: bool, loose: bool) -> None:
+        """Add the water balance.
 
         Spill that follows its tangent holds the level up, so it ends on only one more day in each program. Spill that
-        may exceed the tangent ends at once, but a plant below could then count on water that will not come. So with
-        such a plant it may do so only with `loose`, and then it may not grow.
+        may exceed the tangent ends at once, but a plant or a rule below could then count on water that will not come,
+        and a ramp could be escaped. So unless it is `harmless` it may do so only with `loose`, and may not grow.
         """
         program, done, before = self.program, self.done, self.storage.earlier()
-        spilling = done.spill_m3s > 0.1 * self.nudge_m3s
-        lowest = objective.stored_mwh_per_mcm == objective.own_mwh_per_mcm
-        spill = program.variable(-done.spill_m3s, np.where(spilling & (lowest or not loose), np.inf, 0.0))
+        spill, spilling = self.spill, self.spilling
+        if loose and not harmless:
+            program.require(spill, high=np.where(spilling, 0.0, np.inf))
+            program.reward(-_LOOSE_SPILL_COST * objective.stored_mwh_per_mcm * MCM_PER_M3S_DAY * spill)
         lost = (done.storage_mcm > self.nudge_mcm) / MCM_PER_M3S_DAY * self._by_mean_storage(probes.LOSS)
         program.require(self.storage - before + lost + spill - net, 0, 0)
         if spilling.any():
@@ -285,16 +299,18 @@ class _Pool:
             by_start = (self._operated(self.nudge_mcm)[probes.SPILL] - now) / self.nudge_mcm * MCM_PER_M3S_DAY
             by_net = (self._operated(net=self.nudge_m3s)[probes.SPILL] - now) / self.nudge_m3s
             slack = np.where(spilling, 0.0, np.inf)
-            excess = program.variable(0, np.where(spilling & (lowest or loose), np.inf, 0.0))
+            excess = program.variable(0, np.where(spilling & (harmless or loose), np.inf, 0.0))
             program.require(spill - by_start * before - by_net * net - excess, -slack, slack)
             program.reward(-_EXCESS_SPILL_COST * objective.stored_mwh_per_mcm * MCM_PER_M3S_DAY * excess)
-        return spill
 
-    def _add_plant(self, objective: ObjectiveFunction, spill: Change, ranges: Floats, changes: list[Change]) -> None:
+    def _add_plant(self, objective: ObjectiveFunction, ranges: Floats, changes: list[Change]) -> None:
         program, done, axis = self.program, self.done, self.done.axis
         capacity_m3s, turbine_m3s = ranges[probes.CAPACITY], done.turbine_m3s
         state = done.inflow_m3s, self.previous_m3s
-        others_m3s = [self._ranges(self.start_mcm + sign * self.reach_mcm, *state)[probes.CAPACITY] for sign in (1, -1)]
+        others_m3s = [
+            self._ranges(self.calendar, self.start_mcm + sign * self.reach_mcm, *state)[probes.CAPACITY]
+            for sign in (1, -1)
+        ]
         most_m3s = np.max([turbine_m3s, capacity_m3s, *others_m3s], axis=0)
         flows_m3s = (turbine_m3s + _BREAKS * self.reach * capacity_m3s.max()).clip(0, most_m3s)
         made_mwh = np.array([self._operated(turbine=each - turbine_m3s)[probes.ENERGY] for each in flows_m3s])
@@ -305,20 +321,14 @@ class _Pool:
 
         now_mwh = made_mwh[len(made_mwh) // 2]
         by_tailwater = (self._operated(bypass=self.nudge_m3s)[probes.ENERGY] - now_mwh) / self.nudge_m3s
-        by_head = self._by_mean_storage(probes.ENERGY) + by_tailwater * (bypass + spill)
+        by_head = self._by_mean_storage(probes.ENERGY) + by_tailwater * (bypass + self.spill)
         price, days = self.terms.price, axis.length_days
         sold, less = (price * objective.in_best_hours(each, days) for each in (made_mwh, 0.999 * now_mwh))
         marginal = (sold[len(sold) // 2] - less) / np.maximum(0.001 * now_mwh, 1e-12)
         program.reward(_along(pieces, flows_m3s, sold) + marginal * by_head)
         if done.demand_mwh.any():
-            starts, short_mwh = axis.month_starts, np.zeros(days.size)
-            short_mwh[starts] = np.add.reduceat(done.demand_mwh - done.energy_mwh, starts)
-            first = np.isin(np.arange(days.size), starts)
-            shortfall = program.variable(-short_mwh, np.where(first, np.inf, 0.0))
-            month = np.repeat(starts, np.diff(starts, append=days.size))
             made = _along(pieces, flows_m3s, made_mwh) + by_head
-            program.require(made + shortfall, np.where(first, short_mwh, -np.inf), sum_at=month)
-            program.reward(-objective.prices.shortfall_weight * shortfall)
+            charge_shortfall(program, done, made, objective.prices.shortfall_weight)
 
 
 def _add_weir(
@@ -345,20 +355,21 @@ def linearised(
     done: SystemRun,
     objectives: Mapping[str, ObjectiveFunction],
     terms: Mapping[str, ObjectiveTerms],
+    past_m3s: Mapping[str, tuple[float, ...]],
     reach: Floats,
     loose: bool,
 ) -> tuple[Staircase, dict[str, PoolChange]]:
     """Build the program around the daily run `done`. `reach` is each day's trust region, as a share of each range."""
-    program, pools, outflows = Staircase(done.days.size), dict[str, PoolChange](), dict[str, Change]()
+    program, changes = Staircase(done.days.size), dict[str, PoolChange]()
+    pools = {name: _Pool(program, each, terms[name], reach, loose) for name, each in done.reservoirs.items()}
+    outflows = {name: pool.release + pool.spill for name, pool in pools.items()}
+    rooms = Rooms(river, done, past_m3s, outflows, {name: pool.storage for name, pool in pools.items()})
     for node in river.nodes:
-        name, routed = node.name, Change()
-        for each in river.reaches_into(name):
-            for lag in np.flatnonzero(each.daily_response > 1e-4).tolist():
-                routed += each.daily_response[lag] * outflows[each.source].earlier(lag)
-        outflows[name] = inflow = program.total(routed)
-        if name in done.reservoirs:
-            pools[name] = _Pool(program, done.reservoirs[name], terms[name], inflow, reach).add(objectives[name], loose)
-            outflows[name] = pools[name].release + pools[name].spill
+        name, inflow = node.name, program.total(arriving(river, node.name, outflows))
+        if name in pools:
+            changes[name] = pools[name].add(objectives[name], inflow, rooms.of(name), loose)
         elif isinstance(node, RunOfRiver) and inflow.terms:
             outflows[name] = _add_weir(program, node, done, next(iter(terms.values())).price, inflow, reach)
-    return program, pools
+        else:
+            outflows[name] = inflow
+    return program, changes

@@ -1,6 +1,6 @@
 """The one place that gives each reservoir its optimised curve, its water values and its policies."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -13,7 +13,8 @@ from optimiser.guide_curves.trial import TriedCurve
 from optimiser.guide_curves.validation import ValidatedGain
 from optimiser.model.system import System
 from optimiser.policies.downstream import downstream_values
-from optimiser.policies.river_foresight import river_foresight
+from optimiser.policies.refinement import RiverProblem
+from optimiser.policies.river_foresight import river_foresight, river_problem
 from optimiser.policies.stochastic import StochasticPolicy, WaterValues, water_values
 from optimiser.progress import Progress, silent
 from optimiser.series import DailySeries
@@ -147,21 +148,34 @@ class Plan:
         another policy. The curves in force and `rivals` are run afterwards, and `foresight_warnings` says if one
         scores higher.
         """
-        first, last = period(self.system, first, last)
-        levels_m, pools = self.start_levels_m(first, start_levels_m), self.system.reservoirs
         self._warnings.clear()
         policies: dict[str, Policy] = {}
-        for name in pools:
-            if name not in policies:
-                river = self.system.river_of(name)
-                starts_m = {each: levels_m[each] for each in river.reservoirs}
-                checks = [self.in_force, *rivals] if river.reservoirs.keys() <= self.in_force.keys() else rivals
-                best, warnings = river_foresight(
-                    river, (first, last), starts_m, self._river_objectives(river), self.in_force, checks, self.progress
-                )
-                policies |= best
-                self._warnings += warnings
+        for problem in self.river_problems(first, last, start_levels_m):
+            checks = [self.in_force, *rivals] if problem.river.reservoirs.keys() <= self.in_force.keys() else rivals
+            best, warnings = river_foresight(problem, checks, self.progress)
+            policies |= best
+            self._warnings += warnings
         return policies
+
+    def past_outflows_m3s(
+        self, first: date | None = None, last: date | None = None, start_levels_m: Mapping[str, float] | None = None
+    ) -> dict[str, tuple[float, ...]]:
+        """Give the outflows before the run with which foresight starts. Its rivals must start with the same."""
+        problems = self.river_problems(first, last, start_levels_m)
+        return {name: past for each in problems for name, past in each.past_outflows_m3s.items()}
+
+    def river_problems(
+        self, first: date | None, last: date | None, start_levels_m: Mapping[str, float] | None
+    ) -> Iterator[RiverProblem]:
+        """Give what foresight solves: a problem for each river that has a reservoir."""
+        days, seen = period(self.system, first, last), set[str]()
+        levels_m = self.start_levels_m(days[0], start_levels_m)
+        for name in self.system.reservoirs:
+            if name not in seen:
+                river = self.system.river_of(name)
+                seen.update(river.reservoirs)
+                starts_m = {each: levels_m[each] for each in river.reservoirs}
+                yield river_problem(river, days, starts_m, self._river_objectives(river), self.in_force)
 
     @property
     def foresight_warnings(self) -> tuple[str, ...]:

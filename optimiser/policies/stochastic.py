@@ -1,7 +1,7 @@
 """Stochastic dynamic programming: the value of stored water by date, storage and wetness, and the policy it gives."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -176,10 +176,7 @@ class StochasticPolicy:
 
     values: WaterValues
     curve: GuideCurve
-
-    @property
-    def looks_ahead(self) -> bool:
-        return False
+    looks_ahead: bool = field(default=False, kw_only=True)
 
     def policy_inputs(self, inputs: SimulationInputs) -> Iterable[PolicyInputs]:
         values, axis, guide = self.values, inputs.axis, next(iter(self.curve.policy_inputs(inputs)))

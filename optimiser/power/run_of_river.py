@@ -43,7 +43,7 @@ class _PowerTable:
 
 
 @lru_cache(maxsize=64)
-def _power_table(plant: Plant, units: tuple[Unit, ...], level_m: float) -> _PowerTable:
+def power_table(plant: Plant, units: tuple[Unit, ...], level_m: float) -> _PowerTable:
     def power_mw(flows: Floats) -> Floats:
         return np.asarray(best_loading(plant, units, level_m, flows).power_mw.sum(axis=-1))
 
@@ -57,7 +57,7 @@ def _power_table(plant: Plant, units: tuple[Unit, ...], level_m: float) -> _Powe
 
 def capacity_mw(river: RunOfRiver) -> float:
     """The most that all the units make together, before station use."""
-    return float(_power_table(river.plant, river.plant.units, river.headwater_m).power_mw.max())
+    return float(power_table(river.plant, river.plant.units, river.headwater_m).power_mw.max())
 
 
 def river_output(
@@ -77,7 +77,7 @@ def river_output(
     unit_sets, set_of_day = plant.unit_sets(days, unavailable)
     for index, units in enumerate(unit_sets):
         these = set_of_day == index
-        table = _power_table(plant, units, level_m)
+        table = power_table(plant, units, level_m)
         turbine[..., these], power[..., these] = table.best_within((spare - irrigation)[..., these])
     lifted_head_m = plant_head_m(plant, level_m, turbine, np.maximum(flow_m3s - irrigation - turbine, 0.0))
     power *= lifted_head_m / np.maximum(plant_head_m(plant, level_m, turbine), 1e-12)

@@ -9,7 +9,7 @@ from optimiser.kernels import run
 from optimiser.kernels.layout import Calendar
 from optimiser.model.plant import RunOfRiver
 from optimiser.model.reservoir import Reservoir
-from optimiser.model.system import Node, System
+from optimiser.model.system import System
 from optimiser.packing import pack, point_rows
 from optimiser.power.run_of_river import river_output
 from optimiser.rule_evaluator import breaks_point_rule
@@ -17,7 +17,7 @@ from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.policy import InitialState, Policy, SimulationInputs
 from optimiser.simulation.results import ReservoirRun, RiverRun, SystemRun
 from optimiser.simulation.rivers import Rivers
-from optimiser.simulation.sharing import Shares, share_rooms, shared_points
+from optimiser.simulation.sharing import Shares, run_order, share_rooms, shared_points
 from optimiser.time_axis import TimeAxis
 
 
@@ -109,12 +109,9 @@ def run_system(
     # A policy that is made from its reservoir's whole inflow `runs_alone`: it cannot be stepped with those above.
     points = shared_points(system, [name for name, each in policies.items() if not getattr(each, "runs_alone", False)])
     sharing, shares = [name for name in system.reservoirs if any(name in point for point in points)], Shares()
-
-    def waits(node: Node) -> bool:
-        return any(name == node.name or system.drains_into(name, node.name) for name in sharing)
-
-    for node in sorted(system.nodes, key=waits):
-        if waits(node) and not shares.room_m3s:
+    first, waiting = run_order(system, sharing)
+    for node in first + waiting:
+        if waiting and node is waiting[0]:
             together = {
                 name: _inputs(rivers, system.reservoirs[name], rivers.inflow(name), policies[name], unavailable, shares)
                 for name in sharing

@@ -122,7 +122,7 @@ class ObjectiveFunction:
         """What is earned and the change in storage, less the costs of shortfall and flow deficit."""
         price, axis = self.prices.relative(done.days), done.axis
         gains = self.gains_mwh(done.figures, done.start_mcm, done.calendars[0], price, axis.month_starts)
-        return float(gains.sum() - self.deficit_mwh * (_owed_m3s(done) @ axis.length_days))
+        return float(gains.sum() - self.deficit_mwh * (owed_m3s(done) @ axis.length_days))
 
 
 def river_score_mwh(done: SystemRun, objectives: Mapping[str, ObjectiveFunction], prices: Prices) -> float:
@@ -131,14 +131,18 @@ def river_score_mwh(done: SystemRun, objectives: Mapping[str, ObjectiveFunction]
     return pools + sum(float(prices.relative(done.days) @ each.energy_mwh) for each in done.run_of_river.values())
 
 
-def _owed_m3s(done: ReservoirRun) -> Floats:
+def owed_m3s(done: ReservoirRun) -> Floats:
     """What would be withdrawn on each day in the zone and at the level that ask most."""
     rules, calendar, zones = pack_rules(done.reservoir), done.calendars[0], range(len(done.reservoir.zones))
     owed = np.zeros((len(zones), len(done.axis)))
     for row in np.flatnonzero(rules.kind == layout.WITHDRAWAL).tolist():
-        level_m = float(rules.level_or_inflow[row, rules.flow_m3s[row].argmax()])
-        asked = [rule_limit(rules, calendar, t, row, level_m, flow) for t, flow in enumerate(done.inflow_m3s.tolist())]
-        owed[[applies(rules, row, zone) for zone in zones]] += asked
+        levels_m, inflows_m3s = rules.level_or_inflow[row].tolist(), list(enumerate(done.inflow_m3s.tolist()))
+        if rules.depends_on[row] != layout.BY_DATE_AND_LEVEL:  # the same level asks most on every day
+            levels_m = [levels_m[rules.flow_m3s[row].argmax()]]
+        asked = [
+            [rule_limit(rules, calendar, t, row, level_m, flow) for t, flow in inflows_m3s] for level_m in levels_m
+        ]
+        owed[[applies(rules, row, zone) for zone in zones]] += np.max(asked, axis=0)
     return np.asarray(owed.max(axis=0))
 
 
@@ -178,6 +182,7 @@ def river_objectives(river: System, first: date, last: date, prices: Prices) -> 
             if plant := river.run_of_river.get(reach.target):
                 river_m3s = np.array([[0.0], [mean_m3s]]) + (natural[plant.name] - natural[name])[sample]
                 without_mw, with_mw = river_output(plant, plain_days, river_m3s).power_mw.mean(axis=1)
-                further += 24 * float(with_mw - without_mw) / (mean_m3s * MCM_PER_M3S_DAY)
+                gained_mw = max(float(with_mw - without_mw), 0.0)  # under 0, breaking a rule would earn a bonus
+                further += 24 * gained_mw / (mean_m3s * MCM_PER_M3S_DAY)
         objectives[name] = _objective(reservoir, mean_m3s, further, prices)
     return objectives

@@ -56,6 +56,7 @@ def simulate(
     timezone: tzinfo | None = None,
     *,
     known_outflow_m3s: Mapping[str, Floats] | None = None,
+    past_outflow_m3s: Mapping[str, tuple[float, ...]] | None = None,
 ) -> SystemRun:
     """Follow each reservoir's policy, within its rules, from `first` to `last` (by default, the whole record).
 
@@ -64,7 +65,8 @@ def simulate(
     that of the records that are finer than daily, or else UTC. `known_outflow_m3s` has the release and spill, in each
     step, of reservoirs that have no policy here because an earlier run holds for them.
 
-    The outflow before the run is taken to be that of the first step, unless the policy has a `past_outflow_m3s`.
+    `past_outflow_m3s` has each reservoir's outflow in the steps before the run, oldest first. By default it is the
+    policy's own `past_outflow_m3s`, if it has one, or else the outflow of the first step.
     """
     first, last = period(system.river_of(*policies) if policies else system, first, last)
     uncovered = [n.name for n in system.nodes if n.inflow and not n.inflow.start <= first <= last <= n.inflow.end]
@@ -82,7 +84,7 @@ def simulate(
     starts = {
         name: InitialState(past_outflow_m3s=past)
         for name, each in policies.items()
-        if (past := getattr(each, "past_outflow_m3s", ()))
+        if (past := (past_outflow_m3s or {}).get(name) or getattr(each, "past_outflow_m3s", ()))
     }
     for name, level_m in (start_levels_m or {}).items():
         system.reservoirs[name].geometry.require(level_m, f"the starting level of {name}")
@@ -138,7 +140,7 @@ def totals_by(run: ReservoirRun, unit: Literal["M", "Y"] | None) -> list[Totals]
     names = days[starts].astype(f"datetime64[{unit}]").astype(str) if unit else [f"{days[0]}/{days[-1]}"]
     flows = [axis.volume_mcm(flow) for flow in (run.inflow_m3s, run.release_m3s, run.turbine_m3s, run.spill_m3s)]
     losses = [run.evaporation_mcm, run.seepage_mcm, axis.volume_mcm(run.withdrawal_m3s)]
-    storage_mcm = np.interp(edges, np.arange(len(axis) + 1), np.append(run.start_mcm, run.storage_mcm))
+    storage_mcm = np.interp(edges, np.arange(len(axis) + 1), run.edges_mcm)
     level, end_m = run.level_m, run.reservoir.geometry.level_at(storage_mcm[1:])
     first_steps = edges[:-1].astype(np.int64)  # a level counts in the period in which its step ends
     columns = [

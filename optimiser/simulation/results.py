@@ -146,6 +146,11 @@ class ReservoirRun:
         return self.level_m > (np.inf if flood_m is None else flood_m + FLOOD_TOLERANCE_M)
 
     @property
+    def edges_mcm(self) -> Floats:
+        """For one trace, the storage as each step begins, and as the last ends."""
+        return np.append(self.start_mcm, self.storage_mcm)
+
+    @property
     def starts_mcm(self) -> Floats:
         """For one trace, the storage as each step begins."""
         return np.append(self.start_mcm, self.storage_mcm[:-1])
@@ -249,6 +254,12 @@ class SystemRun:
     """What left by the rivers' ends."""
     transit_change_mcm: Floats
     axis: TimeAxis
+
+    def outflow_m3s(self, name: str) -> Floats:
+        """Give what a node sends down the river."""
+        if name in self.reservoirs:
+            return self.reservoirs[name].release_m3s + self.reservoirs[name].spill_m3s
+        return self.node_inflow_m3s[name] - (self.run_of_river[name].irrigation_m3s if name in self.run_of_river else 0)
 
     def trace(self, index: int) -> "SystemRun":
         return SystemRun(

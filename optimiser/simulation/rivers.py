@@ -76,20 +76,34 @@ class Rivers:
         The shares that arrive add up to 1, so the limit holds however the reaches spread the release. For a minimum, it
         is the least that must leave. With `sharing`, it is for those reservoirs and this one together.
         """
-        axis, shut, sign = self.axis, {name, *sharing}, 1 if isinstance(rule, DownstreamLimit) else -1
-        response, others = self.system.response(name, rule.at, axis.step_days), self.inflow(rule.at, shut)
+        sign, (first, last) = 1 if isinstance(rule, DownstreamLimit) else -1, self.felt_steps(name, rule.at)
+        if looks_ahead:
+            return sign * _running_minimum(sign * self.spare_m3s(name, rule, sharing)[:, first:], last - first + 1)
+        limit, others = self._limit_and_others_m3s(name, rule, sharing)
+        return sign * _running_minimum(sign * limit[first:], last - first + 1) - others
+
+    def felt_steps(self, name: str, at: str) -> tuple[int, int]:
+        """Find after how many steps a release is first felt at a point, and last."""
+        response = self.system.response(name, at, self.axis.step_days)
+        felt = np.flatnonzero(response >= min(_FELT_SHARE * self.axis.step_days, response.max()))
+        return int(felt[0]), int(felt[-1])
+
+    def spare_m3s(self, name: str, rule: PointRule, sharing: Collection[str] = ()) -> Floats:
+        """Give the rule's flow less the other water at its point, until the run's last release is no longer felt."""
+        limit, others = self._limit_and_others_m3s(name, rule, sharing)
+        return limit - np.pad(others, ((0, 0), (0, limit.size - len(self.axis))), mode="edge")
+
+    def _limit_and_others_m3s(self, name: str, rule: PointRule, sharing: Collection[str]) -> tuple[Floats, Floats]:
+        axis, shut = self.axis, {name, *sharing}
+        others = self.inflow(rule.at, shut)
         for each in sorted(shut):  # their own earlier releases were held to the same room
             if self.system.first_below(each, {*shut, rule.at}) == rule.at:
                 others -= self.earlier_m3s(each, rule.at)
-        if sign < 0:
+        if not isinstance(rule, DownstreamLimit):
             others -= self._irrigation_m3s(name, rule, others)
-        first, last = np.flatnonzero(response >= min(_FELT_SHARE * axis.step_days, response.max()))[[0, -1]]
-        limit = rule.flow_m3s.on(axis.dates_beyond(last))
+        limit = rule.flow_m3s.on(axis.dates_beyond(self.felt_steps(name, rule.at)[1]))
         limit[: len(axis)] = axis.mean_of(rule.flow_m3s.on(axis.days))
-        if not looks_ahead:
-            return sign * _running_minimum(sign * limit[first:], last - first + 1) - others
-        spare = limit - np.pad(others, ((0, 0), (0, last)), mode="edge")
-        return sign * _running_minimum(sign * spare[:, first:], last - first + 1)
+        return limit, others
 
     def _irrigation_m3s(self, name: str, rule: PointRule, others_m3s: Floats) -> Floats:
         """Find what irrigation takes above a downstream minimum, at the plants that are not run yet, if it is kept.

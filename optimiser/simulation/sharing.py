@@ -8,7 +8,7 @@ import numpy as np
 
 from optimiser.kernels import run, sharing
 from optimiser.model.rules import DownstreamLimit
-from optimiser.model.system import System
+from optimiser.model.system import Node, System
 from optimiser.packing import downstream_rows
 from optimiser.series import Floats
 from optimiser.simulation.policy import Policy, SimulationInputs
@@ -45,6 +45,12 @@ def shared_points(system: System, operated: Collection[str]) -> list[SharedPoint
         for place in range(max(map(len, limits.values()), default=0))
     ]
     return [point for point in points if len(point) > 1]
+
+
+def run_order(system: System, sharing: Collection[str]) -> tuple[list[Node], list[Node]]:
+    """List the nodes that are run before these reservoirs share their points, and those that wait for that."""
+    waiting = {*sharing, *(reach.target for name in sharing for reach in system.reaches_below(name))}
+    return [n for n in system.nodes if n.name not in waiting], [n for n in system.nodes if n.name in waiting]
 
 
 def _alike(packed: _Packed) -> _Packed:

@@ -46,7 +46,7 @@ class Case:
     town_m3s: float
 
 
-def _plant(random, name):
+def random_plant(random, name):
     sizes = random.uniform(4, 14, random.integers(1, 4))
     units = tuple(
         Unit(
@@ -67,7 +67,7 @@ def _plant(random, name):
 
 
 def _reservoir(random, name, above_town):
-    plant = _plant(random, name)
+    plant = random_plant(random, name)
     design = plant.design_flow_m3s
     area_km2 = design * 0.0036 * 10 ** random.uniform(-1, 2)  # a metre is from 6 minutes to 100 hours of full flow
 

@@ -119,10 +119,11 @@ def register(app: typer.Typer) -> None:
         with progress_bar() as progress:
             made = replace(made, fit=(fit_first, fit_last), progress=progress)
             outcomes = comparison.compare(made, entries, curves, first, last, levels_m)
+            bound = comparison.upper_bound(made, outcomes)
         if plot:
             save_charts([chart for name in system.reservoirs for chart in comparison_charts(name, outcomes)], plot)
-        document = comparison_document(made, outcomes)
-        warnings += [*comparison.flood_warnings(made, outcomes), *made.foresight_warnings]
+        document = comparison_document(made, outcomes, bound)
+        warnings += [*comparison.flood_warnings(made, outcomes), *comparison.bound_warnings(made, bound)]
         print_warnings(warnings)
         if json:
             print_json({**document, "warnings": warnings})

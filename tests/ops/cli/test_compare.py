@@ -19,6 +19,11 @@ def test_it_agrees_with_simulate_and_foresight_is_best(headrace):
     assert policies["curve 1"]["guide_curve_m"] == [2149] * 12
     assert max(each["share_of_foresight"] for each in policies.values()) == policies["foresight"]["share_of_foresight"]
     assert document["in_sample"]
+    bound, best = document["upper_bound"], document["policies"]["foresight"]
+    assert bound["gap_mwh"] == pytest.approx(bound["score_mwh"] - best["score_mwh"])
+    assert 0 < bound["gap_share"] == pytest.approx(bound["gap_mwh"] / best["energy_mwh"])
+    assert 0.99 < best["share_of_upper_bound"] < 1
+    assert f"{100 * bound['gap_share']:.2f}% of the energy" in document["foresight_note"]
     for policy in ("guide", "stochastic", "foresight"):
         run = headrace("simulate", RWEGURA, *PERIOD, "--start-level", 2147, "--policy", policy, "--json").json
         for key in ("energy_mwh", "shortfall_mwh", "spill_mcm"):

@@ -12,10 +12,14 @@ from optimiser.model.reach import Reach
 from optimiser.model.system import Junction, System
 from optimiser.policies.foresight import Foresight
 from optimiser.policies.planning import Criteria, plan
+from optimiser.series import DailySeries
+from optimiser.simulation.policy import AwaitedPolicy
 from optimiser.simulation.prices import Prices
 from optimiser.simulation.record import simulate, totals
+from tests.optimiser.cascades import random_cascade
 from tests.optimiser.policies.exact import foresight_share
 from tests.optimiser.reservoirs import (
+    FIRST,
     PUBLISHED,
     flat,
     operate,
@@ -154,6 +158,11 @@ def test_on_a_cascade_with_a_lag_it_reaches_the_optimum_of_a_linear_program(ramp
     assert foresight_share(7, days=150, ramp_m3s=ramp_m3s, lag_days=1.5, gates=True) == pytest.approx(1, abs=5e-4)
 
 
+@pytest.mark.slow
+def test_it_does_not_count_on_spill_to_get_round_a_ramp():
+    assert foresight_share(0, days=365, ramp_m3s=1.0, lag_days=1.5, gates=True) > 0.9995
+
+
 def test_it_does_not_follow_a_rival_that_scores_higher_but_names_it():
     made = plan(System((tank([20.0] * 90, guide_max_m=Seasonal.constant(105.0)),)), {"tank": flat(105)})
     alone = simulate(made.system, made.foresight()).reservoirs["tank"]
@@ -204,15 +213,13 @@ def test_it_says_when_the_solver_fails(monkeypatch):
     assert "70 of the 70 days" in made.foresight_warnings[0]
 
 
-def test_on_a_cascade_it_names_the_rules_that_it_plans_for_one_reservoir_at_a_time():
+def test_on_a_cascade_it_says_that_its_choice_of_zones_is_rough():
     zones = rules.Zone("low", Seasonal.constant(109.5)), rules.Zone("high")
-    town = rules.DownstreamLimit("town", "town", Seasonal.constant(25.0))
     fish = rules.MinRelease("fish", Seasonal.constant(1.0), zones=("high",))
-    nodes = tank([20.0] * 40, zones=zones, rules=(fish,)), tank(None, "lower", rules=(town,)), Junction("town")
-    river = System(nodes, (Reach("tank", "lower"), Reach("lower", "town")))
+    river = System((tank([20.0] * 40, zones=zones, rules=(fish,)), tank(None, "lower")), (Reach("tank", "lower"),))
     made = plan(river, {"tank": flat(110), "lower": flat(110)})
     made.foresight()
-    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_zones", "curves.foresight_downstream"]
+    assert [each.code for each in made.foresight_warnings] == ["curves.foresight_zones"]
 
 
 @pytest.mark.slow
@@ -239,3 +246,98 @@ def test_it_moves_water_into_a_lower_pool_to_sell_the_upper_plants_energy_in_the
     run = simulate(made.system, made.foresight())
     # In January's 31 days, the lower pool lets out 20 m3/s and takes in 10.
     assert run.reservoirs["upper"].turbine_m3s[31:59].mean() == pytest.approx(20 + 31 * (20 - 10) / 28, rel=0.01)
+
+
+def high_head(name, flow_m3s, head_m):
+    """At 105 m the head is `head_m`, so the level hardly matters."""
+    return replace(powerhouse(name, flow_m3s), tailwater_m=Table.constant(105 - head_m))
+
+
+def side_by_side(pools, *lags_days):
+    reaches = tuple(Reach(pool.name, "town", lag) for pool, lag in zip(pools, lags_days, strict=True))
+    return System((*pools, Junction("town")), reaches)
+
+
+@pytest.mark.slow
+def test_it_gives_the_room_under_a_shared_limit_to_the_plant_with_the_higher_head():
+    town = rules.DownstreamLimit("town", "town", Seasonal.constant(30.0))
+    pools = [
+        tank([5.0] * 40, name, plant=high_head(name, 20.0, head_m), rules=(town,))
+        for name, head_m in (("low", 2000.0), ("high", 9000.0))
+    ]
+    prices = Prices((50.0,), (300.0,) + (50.0,) * 11)
+    made = plan(side_by_side(pools, 0, 0), {"low": flat(108), "high": flat(108)}, criteria=Criteria(prices))
+    run = simulate(made.system, made.foresight()).reservoirs
+    assert run["high"].release_m3s[:31] == pytest.approx(20, abs=0.01)
+    assert run["low"].release_m3s[:31] == pytest.approx(10, abs=0.01)
+    assert "share under the limit at town is used up on 31 of the days" in made.foresight_warnings[0]
+
+
+@pytest.mark.slow
+def test_an_upper_plant_may_send_more_than_a_shared_limit_while_the_lower_reservoir_has_room():
+    town = rules.DownstreamLimit("town", "town", Seasonal.constant(10.0))
+    upper, lower = (tank([0.0] * 31, name, plant=high_head(name, 20.0, 5000.0), rules=(town,)) for name in "ab")
+    river = System((upper, lower, Junction("town")), (Reach("a", "b"), Reach("b", "town")))
+    made = plan(river, {"a": flat(110), "b": flat(96)}, criteria=Criteria(Prices((50.0,), (300.0,) + (50.0,) * 11)))
+    run = simulate(made.system, made.foresight()).reservoirs
+    assert run["a"].release_m3s == pytest.approx(20, abs=0.01)
+    assert run["b"].release_m3s == pytest.approx(10, abs=0.01)
+
+
+@pytest.mark.slow
+def test_under_a_shared_limit_it_rises_over_the_ceiling_only_with_the_most_release_allowed():
+    pools = random_cascade(3, 2, 1).nodes
+    town = rules.DownstreamLimit("town", "town", Seasonal.constant(1.5 * sum(p.inflow.values.mean() for p in pools)))
+    nodes = (*(replace(each, rules=(town,)) for each in pools), Junction("town"))
+    river = System(nodes, (Reach("r0", "r1"), Reach("r1", "town")))
+    made = plan(river, {each.name: flat(each.max_level_m - 1) for each in pools})
+    done = simulate(made.system, made.foresight()).reservoirs["r1"]
+    over = (done.level_m > pools[1].max_level_m + 0.01) & (done.storage_mcm > done.starts_mcm)
+    assert over.any()
+    assert done.release_m3s[over] == pytest.approx(done.most_m3s[over], rel=0.02)
+
+
+def test_it_meets_a_minimum_downstream_from_the_reservoir_whose_water_is_worth_less():
+    boats = rules.DownstreamMinimum("boats", "town", Seasonal.constant(10.0))
+    cheap = tank([0.0] * 31, "cheap", plant=high_head("cheap", 20.0, 2000.0))
+    dear = tank([0.0] * 31, "dear", plant=high_head("dear", 20.0, 9000.0), rules=(boats,))
+    prices = Prices((50.0,), (20.0,) + (100.0,) * 11)  # each would rather keep its water
+    made = plan(side_by_side([cheap, dear], 0, 0), {"cheap": flat(108), "dear": flat(108)}, criteria=Criteria(prices))
+    run = simulate(made.system, made.foresight()).reservoirs
+    assert run["cheap"].release_m3s == pytest.approx(10, abs=0.01)
+    assert run["dear"].release_m3s == pytest.approx(0, abs=0.01)
+
+
+def test_it_fills_a_lower_reservoir_into_the_zone_in_which_its_turbines_may_run():
+    """It takes 20 days of the upper plant's flow. In January each of them loses, and February then pays for all."""
+    zones = rules.Zone("reserve", Seasonal.constant(102.0)), rules.Zone("free")
+    shut = rules.MaxRelease("shut", Seasonal.constant(0.0), zones=("reserve",))
+    upper = tank([0.0] * 59, "upper", plant=high_head("upper", 10.0, 2000.0))
+    lower = tank(None, "lower", plant=high_head("lower", 10.0, 9000.0), zones=zones, rules=(shut,))
+    prices = Prices((50.0,), (50.0, 200.0) + (100.0,) * 10)
+    river = System((upper, lower), (Reach("upper", "lower"),))
+    made = plan(river, {"upper": flat(110), "lower": flat(100)}, criteria=Criteria(prices))
+    done = simulate(made.system, made.foresight()).reservoirs["lower"]
+    assert done.turbine_m3s[31:] == pytest.approx(10, abs=0.01)
+
+
+def test_a_pond_that_leaves_a_zone_within_the_day_is_not_held_to_that_zones_limit():
+    zones = rules.Zone("reserve", Seasonal.constant(109.95)), rules.Zone("free")
+    save = rules.MaxRelease("save", Seasonal.constant(5.0), zones=("reserve",))
+    made = plan(System((tank([40.0] * 5, zones=zones, rules=(save,)),)), {"tank": flat(110)})
+    starts = {"tank": 109.9}
+    run = simulate(made.system, made.foresight(start_levels_m=starts), start_levels_m=starts)
+    assert totals(run.reservoirs["tank"]).spill_mcm == pytest.approx(0, abs=1e-3)
+
+
+def test_it_says_when_a_rival_that_beats_it_is_judged_by_other_flows():
+    boats = rules.DownstreamMinimum("boats", "town", Seasonal.constant(10.0))
+    town = Junction("town", DailySeries(FIRST, np.tile([10.0, 0.0], 20)))
+    river = System((tank([0.0] * 40, rules=(boats,)), town), (Reach("tank", "town", 0.5),))
+    made = plan(river, {"tank": flat(110)}, criteria=Criteria(Prices((50.0,), (20.0, 20.0) + (100.0,) * 10)))
+    # Looking ahead, it must let out 10 m3/s on every day. By today's flow, it must do so only on every second day.
+    made.foresight(rivals=[{"tank": AwaitedPolicy(False, lambda _: flat(110))}])
+    assert [each.code for each in made.foresight_warnings][:2] == [
+        "curves.foresight_beaten",
+        "curves.foresight_judged_apart",
+    ]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from optimiser.model import rules
-from optimiser.model.lookups import Seasonal
+from optimiser.model.lookups import ByDateAndLevel, Seasonal, Table
 from optimiser.model.plant import Demand
 from optimiser.model.reach import Reach
-from optimiser.model.system import System
+from optimiser.model.system import Junction, System
 from optimiser.policies.comparison import compare, score
 from optimiser.policies.planning import plan
 from optimiser.series import DailySeries
@@ -121,3 +121,27 @@ def test_folsom_agrees_with_independent_results(public_data):
     assert (energy.score_mwh / 20e3, foresight.score_mwh / 20e3) == pytest.approx((611.8, 664.9), rel=1e-3)
     assert reliable.share_of_foresight >= 0.956
     assert stochastic.share_of_foresight > 0.958  # the best fixed curve's
+
+
+def test_compared_policies_find_the_same_water_on_its_way():
+    pools = tank([5.0] * 15, bypass_m3s=Table.constant(200.0)), tank(None, "lower")
+    made = plan(System(pools, (Reach("tank", "lower", 3.0),)), {"tank": flat(110), "lower": flat(100)})
+    drawn, foresight = compare(made, [], {"drawn": {"tank": flat(108)}})
+    assert drawn.run.reservoirs["tank"].release_m3s[0] == pytest.approx(205)
+    assert drawn.run.reservoirs["lower"].inflow_m3s[:3] == pytest.approx(5)  # what the curve in force lets out
+    assert drawn.score_mwh < foresight.score_mwh
+
+
+def test_a_withdrawal_by_date_and_level_is_owed_at_each_dates_own_greatest_level():
+    table = ByDateAndLevel(((1, 1), (7, 1)), (100.0, 110.0), ((1.0, 3.0), (9.0, 2.0)))
+    made = plan(System((tank([20.0] * 30, rules=(rules.Withdrawal("farms", table),)),)), {"tank": flat(110)})
+    run = simulate(made.system, made.policies())
+    assert made.score_mwh(run) == pytest.approx(30 * 17 * 110 * 9.81e-3 * 24)  # all 3 m3/s are met: no bonus, no cost
+
+
+def test_every_compared_policy_is_judged_on_the_flows_that_its_water_meets_downstream():
+    side_m3s = np.tile([0.0, 30.0], 183)
+    pool = tank([10.0] * 366, rules=(rules.DownstreamLimit("town", "town", Seasonal.constant(35.0)),))
+    river = System((pool, Junction("town", DailySeries(FIRST, side_m3s))), (Reach("tank", "town", 1.0),))
+    outcomes = compare(plan(river, {"tank": flat(108)}), ["guide", "stochastic"], last=date(2021, 1, 30))
+    assert [each.run.node_inflow_m3s["town"][2:].max() < 35 + 1e-6 for each in outcomes] == [True] * 3

@@ -1,0 +1,1 @@
+"""An upper bound on the score of a river, which no operation can pass."""
