@@ -83,13 +83,15 @@ _RISK = {
     "reliability": Column("Reliability (%)", decimals=1),
     "resilience": Column("Resilience (%)", decimals=1),
     "vulnerability": Column("Vulnerability (%)", decimals=1),
-    "unmet_days": Column("Rule-days unmet a year", decimals=1),
 }
 
 
 def comparison_tables(document: dict[str, Any]) -> list[ReportTable]:
-    """Totals are shown as a mean year, and a column with nothing in it is left out."""
-    years = ((document["to"] - document["from"]).days + 1) / DAYS_IN_YEAR
+    """Totals are shown as a mean year, unless the run lacks some seasons. A column with nothing in it is left out."""
+    days, period = (document["to"] - document["from"]).days + 1, f"{document['from']} to {document['to']}"
+    years, a_year = (days / DAYS_IN_YEAR, " a year") if days >= 365 else (1.0, "")
+    period = f"a mean year of {period}" if a_year else f"totals of {period}"
+    risk = _RISK | {"unmet_days": Column(f"Rule-days unmet{a_year}", decimals=1)}
 
     def cell(key: str, value: Any) -> float | None:
         if value is None or value == {}:
@@ -106,19 +108,19 @@ def comparison_tables(document: dict[str, Any]) -> list[ReportTable]:
         rows = [list(row) for row in zip(policies, *cells.values(), strict=True)]
         return ReportTable(title, [Column("Policy"), *(columns[key] for key in cells)], rows)
 
-    tables, mean_year = [], f"a mean year of {document['from']} to {document['to']}"
+    tables = []
     for name, each in document["reservoirs"].items():
-        tables.append(table(f"{name}: {mean_year}", each["policies"], _YIELD))
+        tables.append(table(f"{name}: {period}", each["policies"], _YIELD))
         outlets = {policy: figures["outlets_mcm"] for policy, figures in each["policies"].items()}
         if list(outlets["foresight"]) != ["bypass"]:
             rows = [[policy, *(mcm / years for mcm in volumes.values())] for policy, volumes in outlets.items()]
             columns = [Column("Policy"), *(Column(outlet, decimals=2) for outlet in outlets["foresight"])]
-            tables.append(ReportTable(f"{name}: past the turbines, by outlet (Mm3 a year)", columns, rows))
-        tables.append(table(f"{name}: demand, by month, and rules", each["policies"], _RISK))
+            tables.append(ReportTable(f"{name}: past the turbines, by outlet (Mm3{a_year})", columns, rows))
+        tables.append(table(f"{name}: demand, by month, and rules", each["policies"], risk))
     alone = next(iter(document["reservoirs"].values()))["policies"]["foresight"]["score_mwh"]
     if alone != document["policies"]["foresight"]["score_mwh"]:
-        tables.append(table(f"All plants: {mean_year}", document["policies"], _YIELD))
+        tables.append(table(f"All plants: {period}", document["policies"], _YIELD))
     if currency := document["currency"]:
         rows = [[policy, each["revenue"] / years] for policy, each in document["policies"].items()]
-        tables.append(ReportTable(f"Sales: {mean_year}", [Column("Policy"), Column(currency, decimals=0)], rows))
+        tables.append(ReportTable(f"Sales: {period}", [Column("Policy"), Column(currency, decimals=0)], rows))
     return [each for each in tables if len(each.columns) > 1]

@@ -43,6 +43,14 @@ def test_fitted_to_some_years_it_scores_the_others(headrace, fit, scored):
     assert not document["in_sample"]
 
 
+def test_a_run_of_less_than_a_year_is_shown_as_it_was_and_not_scaled_to_a_year(headrace):
+    month = (RWEGURA, "--from", "2004-03-01", "--to", "2004-03-31", "--policy", "guide")
+    shown, run = headrace("compare", *month).out, headrace("simulate", *month, "--json").json
+    assert "rwegura: totals of 2004-03-01 to 2004-03-31" in shown
+    assert f" {run['reservoirs']['rwegura']['energy_mwh']:,.0f} " in shown
+    assert "a year" not in shown
+
+
 def test_a_cascade_has_a_table_for_each_pool_and_one_for_all(headrace, tmp_path):
     years = ("--fit-from", "2020-01-01", "--fit-to", "2023-12-31")
     done = headrace("compare", CASCADE, *years, "--policy", "reliable", "--plot", tmp_path / "both.svg")
