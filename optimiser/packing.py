@@ -253,3 +253,8 @@ def pack(
         flood_mcm=float(geometry.storage_at(reservoir.highest_level_m)) if reservoir.has_flood_limit else np.inf,
     )
     return arrays, pack_calendar(reservoir, axis, unit_set, unavailable)
+
+
+def without_power_limit(arrays: ReservoirArrays) -> ReservoirArrays:
+    turbines = arrays.turbines
+    return arrays._replace(turbines=turbines._replace(max_power_mw=turbines.max_power_mw + np.inf))

@@ -18,7 +18,7 @@ from optimiser.linear.staircase import Change, Staircase
 from optimiser.model.plant import RunOfRiver
 from optimiser.model.system import System
 from optimiser.policies.changes import arriving, charge_shortfall, weighted
-from optimiser.policies.probing import Mask, ProbedRun
+from optimiser.policies.probing import Mask, ProbedRun, by_mean_storage
 from optimiser.policies.ramps import daily_limits
 from optimiser.policies.rooms import Room, Rooms
 from optimiser.power.run_of_river import river_output
@@ -276,9 +276,8 @@ class _Pool(ProbedRun):
 
     def _by_mean_storage(self, row: int) -> Change:
         """Give the change of one of the day's figures that comes with the change of its mean storage."""
-        now, fuller = self._operated(), self._operated(self.nudge_mcm)
-        slope = (fuller[row] - now[row]) / (self.nudge_mcm + np.maximum(fuller[probes.END] - now[probes.END], 0))
-        return (self.storage + self.storage.earlier()).times(slope * MCM_PER_M3S_DAY)
+        slopes = by_mean_storage(self.done, self.unlimited, self.calendar, self.nudge_mcm)
+        return (self.storage + self.storage.earlier()).times(slopes[row] / 2)
 
     def _add_balance(self, objective: ObjectiveFunction, net: Change, harmless: bool, loose: bool) -> None:
         """Add the water balance.

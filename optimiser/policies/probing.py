@@ -7,14 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optimiser.kernels import layout, probes, run
-from optimiser.kernels.layout import Calendar
+from optimiser.kernels.layout import Calendar, ReservoirArrays
 from optimiser.kernels.rules import RATE_KINDS
-from optimiser.packing import pack
+from optimiser.packing import pack, without_power_limit
 from optimiser.policies.rooms import Room, calendar_with
 from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.results import ReservoirRun
 
 Mask = NDArray[np.bool_]
+
+
+def by_mean_storage(done: ReservoirRun, arrays: ReservoirArrays, calendar: Calendar, nudge_mcm: float) -> Floats:
+    """Find how the rows of `try_releases` grow with each day's mean storage, for each m3/s-day."""
+    flows_m3s = done.inflow_m3s - done.withdrawal_m3s, done.release_m3s, done.turbine_m3s.copy()
+    now, nudged = np.empty((2, 4, done.days.size))
+    probes.try_releases(arrays, calendar, done.starts_mcm, *flows_m3s, now)
+    probes.try_releases(arrays, calendar, done.starts_mcm + nudge_mcm, *flows_m3s, nudged)
+    slopes = (nudged - now) / nudge_mcm
+    return np.asarray(2 * MCM_PER_M3S_DAY * slopes / (1 + np.maximum(slopes[probes.END], 0.0)))
 
 
 class ProbedRun:
@@ -25,6 +35,7 @@ class ProbedRun:
 
     def __init__(self, done: ReservoirRun, loose: bool) -> None:
         self.done, self.arrays, self.calendar = done, pack(done.reservoir, done.axis)[0], done.calendars[0]
+        self.unlimited = without_power_limit(self.arrays)
         self.start_mcm, self.previous_m3s, self.most_m3s = done.starts_mcm, done.previous_releases_m3s, done.most_m3s
         self.live_mcm = float(done.reservoir.geometry.storage_at(done.reservoir.max_level_m)) - self.arrays.min_mcm
         self.nudge_m3s = 1e-4 * max(float(np.abs(done.inflow_m3s).mean()), float(done.release_m3s.mean()), 1e-3)
@@ -114,12 +125,11 @@ class ProbedRun:
         self, mcm: float = 0.0, net: Floats | float = 0.0, turbine: Floats | float = 0.0, bypass: float = 0.0
     ) -> Floats:
         """Try each day with this much more storage, net inflow and flows. The capacity keeps the limit on power."""
-        done, turbines = self.done, self.arrays.turbines
-        unlimited = self.arrays._replace(turbines=turbines._replace(max_power_mw=turbines.max_power_mw + np.inf))
+        done = self.done
         flows_m3s = done.inflow_m3s - done.withdrawal_m3s + net + turbine + bypass, done.release_m3s + turbine + bypass
         found = np.empty((4, done.days.size))
         probes.try_releases(
-            unlimited, self.calendar, self.start_mcm + mcm, *flows_m3s, done.turbine_m3s + turbine, found
+            self.unlimited, self.calendar, self.start_mcm + mcm, *flows_m3s, done.turbine_m3s + turbine, found
         )
         return found
 

@@ -17,6 +17,7 @@ from optimiser.model.system import System
 from optimiser.policies.bound.reservoirs import RelaxedReservoir
 from optimiser.policies.bound.weirs import RelaxedWeir
 from optimiser.policies.changes import arriving, charge_shortfall, weighted
+from optimiser.policies.probing import by_mean_storage
 from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.results import SystemRun
 from optimiser.time_axis import TimeAxis
@@ -37,18 +38,6 @@ def _pieces(program: Staircase, widths_m3s: Floats, flow_m3s: Floats) -> list[Ch
     return [program.variable(-filled, width - filled) for filled, width in zip(filled_m3s, widths_m3s, strict=True)]
 
 
-def _by_storage(pool: RelaxedReservoir) -> Floats:
-    """Find how each day's losses and energy grow with its mean storage, for each m3/s-day."""
-    done, nudge_mcm = pool.done, -1e-5 * pool.arrays.spill_mcm
-    found, flows_m3s = np.empty((2, 4, done.days.size)), (done.inflow_m3s - done.withdrawal_m3s, done.release_m3s)
-    for less_mcm, each in zip((0.0, nudge_mcm), found, strict=True):
-        start_mcm = done.starts_mcm + less_mcm
-        probes.try_releases(pool.arrays, pool.relaxed.calendar, start_mcm, *flows_m3s, done.turbine_m3s.copy(), each)
-    change = found[1] - found[0]
-    mean_mcm = (nudge_mcm + np.minimum(change[probes.END], 0.0)) / 2
-    return np.array([change[probes.LOSS] / mean_mcm, change[probes.ENERGY] * MCM_PER_M3S_DAY / mean_mcm])
-
-
 def _add_reservoir(program: Staircase, pool: RelaxedReservoir, inflow: Change) -> tuple[Change, int, int]:
     """Return the change of its outflow, and the numbers of its water balance and of its demand."""
     done, relaxed, objective, days = pool.done, pool.relaxed, pool.objective, pool.done.days.size
@@ -61,7 +50,9 @@ def _add_reservoir(program: Staircase, pool: RelaxedReservoir, inflow: Change) -
     storage = program.variable(*(relaxed.storage[:, 1:] - path[1:]))
     withdrawals_m3s = np.abs(space.allowed[:-1, [WITHDRAWAL_LEAST, WITHDRAWAL_MOST]].T)
     withdrawal = program.variable(*(withdrawals_m3s - done.withdrawal_m3s))
-    mean, (lost, by_head) = 0.5 * (storage + storage.earlier()), _by_storage(pool)
+    slopes = by_mean_storage(done, pool.arrays, relaxed.calendar, -1e-5 * pool.arrays.spill_mcm)
+    lost, by_head = slopes[probes.LOSS] / MCM_PER_M3S_DAY, slopes[probes.ENERGY]
+    mean = 0.5 * (storage + storage.earlier())
     balance = program.require(storage - storage.earlier() + lost * mean + outflow + withdrawal - inflow, 0, 0)
 
     sold = relaxed.output.sold

@@ -13,7 +13,7 @@ from optimiser.kernels.pieces import tabulate_power
 from optimiser.kernels.relaxed import LIMITS, Bands, Output, Relaxed
 from optimiser.kernels.run import has_rules_by_zone
 from optimiser.model.reservoir import Reservoir
-from optimiser.packing import pack, pack_rules
+from optimiser.packing import pack, pack_rules, without_power_limit
 from optimiser.series import MCM_PER_M3S_DAY, Floats
 from optimiser.simulation.objective import ObjectiveFunction, owed_m3s
 from optimiser.simulation.results import ReservoirRun
@@ -80,10 +80,8 @@ def _bands(reservoir: Reservoir, arrays: ReservoirArrays, calendar: Calendar, ed
 def _output(reservoir: Reservoir, arrays: ReservoirArrays, edges_mcm: Floats, objective: ObjectiveFunction) -> Output:
     """Tabulate the plant with its tailwater as low as its own flow leaves it. The limit on power is applied later."""
     turbines, tailwater = arrays.turbines, arrays.tailwater
-    favoured = arrays._replace(
-        turbines=turbines._replace(max_power_mw=turbines.max_power_mw + np.inf),
-        tailwater=Curve(tailwater.x, np.minimum.accumulate(tailwater.y[::-1])[::-1].copy()),
-    )
+    lowest = Curve(tailwater.x, np.minimum.accumulate(tailwater.y[::-1])[::-1].copy())
+    favoured = without_power_limit(arrays)._replace(tailwater=lowest)
     storages_mcm = np.union1d(edges_mcm, (edges_mcm[1:] + edges_mcm[:-1]) / 2)
     levels_m, shape = reservoir.geometry.level_at(storages_mcm), (len(turbines.capacity_m3s), storages_mcm.size)
     lines, counts = np.zeros((*shape, 2, _LINE_CORNERS)), np.ones(shape, dtype=np.int64)
