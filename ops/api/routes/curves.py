@@ -48,7 +48,7 @@ class Curve:
     validated_gain: dict[str, Any] | None = None
     """A proposal's gain on years that it was not fitted to, and whether it is recommended. None until worked out."""
     record_warnings: tuple[str, ...] = ()
-    """Says so if `earnings` and `floods` come from twelve monthly means, and not from a record."""
+    """Says so if `earnings` and `floods` come from monthly means, and not from a daily record."""
     record_warnings_fr: tuple[str, ...] = ()
 
 

@@ -19,6 +19,7 @@ from ops.errors import UserError
 if TYPE_CHECKING:
     from optimiser.guide_curves.floods import FloodRecord
     from optimiser.guide_curves.monthly import Month
+    from optimiser.model.reservoir import Reservoir
 
 
 class Objective(StrEnum):
@@ -53,10 +54,17 @@ def _print_months(title: str, months: "tuple[Month, ...]", levels: dict[str, Any
 def _print_floods(name: str, new: "FloodRecord", old: "FloodRecord | None", on_means: bool) -> None:
     curves = {"This curve": new} | ({"In force": old} if old else {})
     rows = [
-        [label, f"{it.peak_level_m:.2f}", f"{it.peak_outflow_m3s:,.1f}", *map(str, it.days_over_limit.values())]
+        [
+            label,
+            f"{it.peak_level_m:.2f}",
+            f"{it.peak_outflow_m3s:,.1f}",
+            *map(str, it.days_over_limit.values()),
+            *(f"{peak_m3s:,.1f}" for peak_m3s in it.peak_at_limit_m3s.values()),
+        ]
         for label, it in curves.items()
     ]
     limits = [f"Days over {rule}" for rule in new.days_over_limit]
+    limits += [f"Peak at {rule} (m3/s)" for rule in new.peak_at_limit_m3s]
     title = "the peaks, though monthly means have no floods" if on_means else "the record's floods"
     print_table(f"{name}: {title}", ["", "Peak level (m)", "Peak daily outflow (m3/s)", *limits], rows)
     if (days := list(new.flood_levels_m)) and not on_means:
@@ -64,25 +72,33 @@ def _print_floods(name: str, new: "FloodRecord", old: "FloodRecord | None", on_m
         print_table(f"{name}: the highest level in each large flood (m)", ["", *days], rows)
 
 
-def _written(result: dict[str, Any]) -> str:
-    """The curve as the site file takes it."""
+def _written(result: dict[str, Any], pool: "Reservoir") -> str:
+    """The curve as the site file takes it. Rounding must not take a level out of the pool."""
+
+    def shown(level_m: float) -> str:
+        within_m = float(min(max(round(level_m, 3), pool.min_level_m), pool.max_level_m))
+        return f"{within_m:.3f}" if within_m == round(within_m, 3) else repr(within_m)
+
     dated = result["dated_curve"]
-    levels = ", ".join(f"{level:.3f}" for level in (dated["level_m"] if dated else result["guide_curve_m"]))
+    levels = ", ".join(map(shown, dated["level_m"] if dated else result["guide_curve_m"]))
     return f"{{ dates = {dumps(dated['dates'])}, level_m = [{levels}] }}" if dated else f"[{levels}]"
 
 
-def _print(name: str, result: dict[str, Any], on_means: bool) -> None:
-    title = f"{name}: the {result['objective']} curve, {result['annual_energy_mwh']:,.0f} MWh a year"
+def _print(pool: "Reservoir", result: dict[str, Any], repeated: bool, on_means: bool) -> None:
+    """`repeated` is whether most years repeat twelve means, and `on_means` whether most are monthly means at all."""
+    name, energy = pool.name, f"{result['annual_energy_mwh']:,.0f} MWh a year" if pool.plant else "for the river below"
+    title = f"{name}: the {result['objective']} curve, {energy}"
     levels = {"Curve (m)": result["guide_curve_m"], "Dry (m)": result["dry_m"], "Wet (m)": result["wet_m"]}
     _print_months(title, result["months"], levels)
     shortfall = f", and is {result['record_shortfall_mwh']:,.0f} MWh short" if result["record_shortfall_mwh"] else ""
     energy = f"{result['record_energy_mwh']:,.0f} MWh a year"
-    flows = "inflows" if on_means else "record"
-    print(f"Followed through the {flows} that it was fitted to, it makes {energy}{shortfall}.")
+    flows = "inflows" if repeated else "record"
+    if pool.plant:
+        print(f"Followed through the {flows} that it was fitted to, it makes {energy}{shortfall}.")
     _print_floods(name, result["floods"], result["floods_in_force"], on_means)
     if gain := result["validated_gain"]:
         print(gain.verdict)
-    print(f"guide_curve_m = {_written(result)}\n")
+    print(f"guide_curve_m = {_written(result, pool)}\n")
     if path := result.get("path"):
         title = f"{name}: twelve months from the given level, {path.energy_mwh:,.0f} MWh"
         _print_months(title, path.months, {"Level (m)": [month.level_m for month in path.months]})
@@ -107,7 +123,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.charts import save_charts
         from ops.reports.operation import curve_charts
         from ops.site.load import load_site
-        from ops.site.planning import objective_warnings, record_warnings, site_plan
+        from ops.site.planning import monthly_mean_days, objective_warnings, record_warnings, site_plan
         from optimiser.guide_curves.mean_year import path_from
 
         check_outputs(None, plot)
@@ -122,10 +138,9 @@ def register(app: typer.Typer) -> None:
             curves = {name: made.optimised(name) for name in loaded.system.reservoirs}
             gains = {name: made.validated_gain(name) for name in curves}
         results, charts, warnings = {}, [], [*loaded.warnings, *objective_warnings(loaded)]
-        on_means = {name: record_warnings(loaded.system, name) for name in curves}
         for name, reservoir in loaded.system.reservoirs.items():
             best = curves[name]
-            warnings += on_means[name]
+            warnings += record_warnings(loaded.system, name)
             result = {key: value for key, value in vars(best).items() if key != "curve"}
             results[name] = {"guide_curve_m": best.guide_curve_m, "dated_curve": best.curve.by_date(), **result}
             results[name]["validated_gain"] = gains[name]
@@ -145,4 +160,5 @@ def register(app: typer.Typer) -> None:
             print_json({"reservoirs": results, "warnings": warnings})
         else:
             for name, result in results.items():
-                _print(name, result, bool(on_means[name]))
+                repeated, monthly = monthly_mean_days(loaded.system, name)
+                _print(loaded.system.reservoirs[name], result, repeated.mean() > 0.5, monthly.mean() > 0.5)
