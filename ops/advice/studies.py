@@ -11,10 +11,10 @@ from ops.journal.curves import PROVISIONAL
 from ops.plain import plain, with_french
 from optimiser.guide_curves.floods import (
     FloodRecord,
-    days_over_limits,
     flood_records,
     flood_space_taken,
     manages_floods,
+    with_limits,
     worse_in_floods,
 )
 from optimiser.guide_curves.validation import ValidatedGain
@@ -190,9 +190,7 @@ class _RiverTotals:
         policies = {each: policy for each, policy in self.policies.items() if each not in before} | {name: curve}
         run = simulate(self.river, policies, known_outflow_m3s={each: self.outflow_m3s[each] for each in before})
         rest, pools = _river_totals(self.river, policies, run), self.river.reservoirs
-        above = {
-            each: replace(self.floods[each], days_over_limit=days_over_limits(pools[each], run)) for each in before
-        }
+        above = {each: with_limits(self.floods[each], pools[each], run) for each in before}
         return replace(
             rest,
             policies={**self.policies, name: curve},

@@ -27,13 +27,15 @@ class FloodRecord:
     """The highest level at a day's end, the highest daily mean of release and spill, and days over each limit.
 
     `flood_levels_m` has the highest level in each of the record's large floods, by its date, the largest first. A pool
-    that is full each summer has the same `peak_level_m` whether or not a flood fills it.
+    that is full each summer has the same `peak_level_m` whether or not a flood fills it. `peak_at_limit_m3s` has the
+    highest daily flow at the point of each limit.
     """
 
     peak_level_m: float
     peak_outflow_m3s: float
     days_over_limit: dict[str, int] = field(hash=False)
     flood_levels_m: dict[str, float] = field(default_factory=dict, hash=False)
+    peak_at_limit_m3s: dict[str, float] = field(default_factory=dict, hash=False)
 
 
 def _has_flood_zone(reservoir: Reservoir) -> bool:
@@ -69,24 +71,23 @@ def large_floods(river: System, done: SystemRun) -> dict[str, list[Ints]]:
     return {name: _large_floods(natural[name]) for name in done.reservoirs}
 
 
-def days_over_limits(reservoir: Reservoir, done: SystemRun) -> dict[str, int]:
-    return {
-        rule.name: int(passes_downstream_limit(rule.flow_m3s.on(done.days), done.node_inflow_m3s[rule.at]).sum())
-        for _, rule in downstream_rows(reservoir)
-    }
+def with_limits(record: FloodRecord, reservoir: Reservoir, done: SystemRun) -> FloodRecord:
+    """Take the figures at the reservoir's downstream limits from this run."""
+    days, peaks_m3s = {}, {}
+    for _, rule in downstream_rows(reservoir):
+        flow_m3s = done.node_inflow_m3s[rule.at]
+        days[rule.name] = int(passes_downstream_limit(rule.flow_m3s.on(done.days), flow_m3s).sum())
+        peaks_m3s[rule.name] = float(flow_m3s.max())
+    return replace(record, days_over_limit=days, peak_at_limit_m3s=peaks_m3s)
 
 
 def flood_records(river: System, done: SystemRun) -> dict[str, FloodRecord]:
-    floods = large_floods(river, done)
-    return {
-        name: FloodRecord(
-            float(each.level_m.max()),
-            float((each.release_m3s + each.spill_m3s).max()),
-            days_over_limits(each.reservoir, done),
-            {str(done.days[days[0]]): float(each.level_m[days].max()) for days in floods[name]},
-        )
-        for name, each in done.reservoirs.items()
-    }
+    floods, records = large_floods(river, done), {}
+    for name, each in done.reservoirs.items():
+        peaks = float(each.level_m.max()), float((each.release_m3s + each.spill_m3s).max())
+        levels_m = {str(done.days[days[0]]): float(each.level_m[days].max()) for days in floods[name]}
+        records[name] = with_limits(FloodRecord(*peaks, {}, levels_m), each.reservoir, done)
+    return records
 
 
 def _allowed_levels_m(before: FloodRecord) -> dict[str, float]:
@@ -109,6 +110,9 @@ def worse_in_floods(records: Mapping[str, FloodRecord], before: Mapping[str, Flo
         for rule, days in new.days_over_limit.items():
             if days > old.days_over_limit[rule]:
                 yield Message("curves.more_days_over", rule=rule, new=days, old=old.days_over_limit[rule])
+        for rule, flow_m3s in new.peak_at_limit_m3s.items():
+            if new.days_over_limit[rule] and flow_m3s > old.peak_at_limit_m3s[rule] + _ROUNDING:
+                yield Message("curves.larger_flow", rule=rule, new=flow_m3s, old=old.peak_at_limit_m3s[rule])
 
 
 def clearly_worse_in_floods(
@@ -124,7 +128,9 @@ def clearly_worse_in_floods(
             new = replace(new, peak_outflow_m3s=old.peak_outflow_m3s)
         allowed_m = _allowed_levels_m(old)
         higher_m = {day: level_m for day, level_m in new.flood_levels_m.items() if level_m - allowed_m[day] >= near_m}
-        yield from worse_in_floods({name: replace(new, flood_levels_m=higher_m)}, before)
+        least_m3s = {rule: (1 + _NOTABLE_SHARE) * flow_m3s for rule, flow_m3s in old.peak_at_limit_m3s.items()}
+        larger_m3s = {rule: flow_m3s for rule, flow_m3s in new.peak_at_limit_m3s.items() if flow_m3s >= least_m3s[rule]}
+        yield from worse_in_floods({name: replace(new, flood_levels_m=higher_m, peak_at_limit_m3s=larger_m3s)}, before)
 
 
 def flood_space_taken(reservoir: Reservoir, curve: GuideCurve, in_force: GuideCurve) -> Iterator[Message]:

@@ -26,7 +26,7 @@ from optimiser.guide_curves.river_trial import RiverTrial
 from optimiser.guide_curves.trial import TriedCurve, mean_year, tried
 from optimiser.guide_curves.validation import (
     ValidatedGain,
-    held_out_gains_mwh,
+    held_out_changes,
     is_clear,
     validated,
     whole_years,
@@ -205,10 +205,10 @@ class RiverProposal:
         """Add mid-month levels if those found on half of the years gain on the other half."""
         if why_not_validated(search) or any(best.curves[name].dated for name in search.names):
             return best
-        gains = held_out_gains_mwh(
+        changes = held_out_changes(
             search, lambda years: search.on_years(years).with_mid_months(best.curves, 4), best.curves, 2
         )
-        if not is_clear(gains, search, _FINER_GAIN):
+        if not is_clear(changes[0], search, _FINER_GAIN):
             return best
         finer = self._tested({**best.curves, **search.with_mid_months(best.curves, 12)})
         return finer if self._is_safe(finer) and finer.score_mwh > best.score_mwh else best
@@ -309,8 +309,8 @@ class RiverProposal:
                 return curves if failed else self._made_safe(tested).curves
             return curves
 
-        gains_mwh = held_out_gains_mwh(search, fit_and_check, before.curves, 3)
-        return validated(gains_mwh, search, names, self.prices, worse, sorted(fuller))
+        changes = held_out_changes(search, fit_and_check, before.curves, 3)
+        return validated(changes, search, names, self.prices, worse, sorted(fuller))
 
 
 def _with_level(curve: GuideCurve, month: int, level_m: float) -> GuideCurve:

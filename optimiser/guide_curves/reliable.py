@@ -164,13 +164,17 @@ class CurveSearch:
         return found
 
     def refined(self, starts: Sequence[Curves], thorough: bool = True) -> dict[str, GuideCurve]:
-        """Search in daily steps from the best of `starts`, by turns along the gradient and by pattern."""
+        """Search in daily steps from the best of `starts`, by turns along the gradient and by pattern.
+
+        Even a search that is not `thorough` needs the pattern under flood limits. The curves in force stand on those
+        limits, and no step along the gradient gains from there.
+        """
         landscape = _Landscape(self._limited, self.held, self._bounds_m)
         rugged = len(self.names) > 1 or bool(self.no_worse_than)
         points = sorted(map(landscape.point, starts), key=lambda each: -Climber(landscape, each).score)
         steps, rounds = 30 if rugged else 15, self._rounds(self.daily, 8 if rugged else 4)
         if not thorough:
-            return landscape.curves(Climber(landscape, points[0]).by_gradient(steps // 3, first_step=0.05).point)
+            steps, rounds = steps // 3, min(rounds, 3 if self.no_worse_than else 0)
         points = points[: 3 if rugged and rounds > 4 else 1]
         climbers = (Climber(landscape, each).by_gradient(steps, first_step=0.05) for each in points)
         climber = max(climbers, key=lambda each: each.score)
@@ -198,9 +202,10 @@ class CurveSearch:
         landscape = _Landscape(self._limited, self.held, bounds_m)
         return landscape.curves(Climber(landscape, landscape.point(curves)).by_gradient(steps, first_step=0.05).point)
 
-    def yearly_mwh(self, curves: Curves) -> Floats:
-        """Score each year of one run through the whole record."""
-        return self.daily.yearly_mwh(self.daily.follow(guides_mcm(self.daily, {**self.held, **curves})))
+    def yearly(self, curves: Curves) -> Floats:
+        """Score each year of one run through the whole record. The rows after the first are `yearly_penalties`."""
+        runs = self.daily.follow(guides_mcm(self.daily, {**self.held, **curves}))
+        return np.vstack([self.daily.yearly_mwh(runs), self.daily.yearly_penalties(runs)])
 
 
 def _warmed(trial: RiverTrial) -> RiverTrial:

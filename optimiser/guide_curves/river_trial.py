@@ -18,7 +18,7 @@ from optimiser.packing import downstream_rows, pack
 from optimiser.power.run_of_river import river_output
 from optimiser.rule_evaluator import passes_downstream_limit
 from optimiser.series import MCM_PER_M3S_DAY, Floats, Ints
-from optimiser.simulation.objective import ObjectiveFunction
+from optimiser.simulation.objective import ObjectiveFunction, shortages
 from optimiser.simulation.policy import flood_zone_mcm
 from optimiser.simulation.results import SystemRun
 from optimiser.time_axis import TimeAxis, period_starts
@@ -133,8 +133,9 @@ class RiverTrial:
                 flood_cap = Cap(limit_mcm, _LEVEL_MARGIN * pool.live_mcm, cost_mwh)
                 for _, rule in downstream_rows(pool.reservoir):
                     limit = rule.flow_m3s.on(self.axis.dates[self.kept])
-                    new_days = np.where(passes_downstream_limit(limit, before[rule.at].inflow_m3s), np.inf, limit)
-                    cap = Cap(new_days, _FLOW_MARGIN * max(limit.mean(), 1e-6), cost_mwh)
+                    flow_m3s = before[rule.at].inflow_m3s
+                    allowed_m3s = np.where(passes_downstream_limit(limit, flow_m3s), flow_m3s.max(), limit)
+                    cap = Cap(allowed_m3s, _FLOW_MARGIN * max(limit.mean(), 1e-6), cost_mwh)
                     inflow_caps.setdefault(rule.at, []).append(cap)
             storage_cap = Cap(most_mcm, _LEVEL_MARGIN * pool.live_mcm, cost_mwh) if most_mcm < np.inf else None
             if not pool.reservoir.spillway and most_mcm >= pool.arrays.spill_mcm:
@@ -196,3 +197,12 @@ class RiverTrial:
         """The objective of each `year`, without the search's penalties."""
         gains_mwh = self.steps.weight * sum(each.gains_mwh for each in runs.values())
         return np.asarray(np.bincount(self.year, gains_mwh), dtype=np.float64)
+
+    def yearly_penalties(self, runs: RiverRun) -> Floats:
+        """Give three rows: each `year`'s penalties in MWh, and the shortfall and flow deficit that they are for."""
+        total = np.zeros((3, self.kept.size))
+        for name, pool in self.pools.items():
+            if done := runs[name].pool:
+                lacking = shortages(done.figures, pool.calendar, self.steps.month_starts)
+                total += [pool.objective.penalty_mwh(*lacking), *lacking]
+        return np.array([np.bincount(self.year, self.steps.weight * row) for row in total])

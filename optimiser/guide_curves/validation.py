@@ -15,6 +15,8 @@ LEAST_YEARS = 4
 _WHOLE_YEAR_DAYS = 335
 _NEGLIGIBLE = 1e-4
 """A share of the river's energy."""
+_NOTABLE_PENALTY = 0.01
+"""A share of the gain."""
 
 
 @dataclass(frozen=True)
@@ -22,8 +24,9 @@ class ValidatedGain:
     """A mean year's gain in the river's score when all of `reservoirs` change their curves, on years left out in turn.
 
     `low_mwh` to `high_mwh` is the mean's 95% interval, and `spread_mwh` the standard deviation from year to year.
-    `revenue` is the gain in money, where that is the objective. Where the record cannot tell, all of these are None,
-    and `verdict` says why.
+    `earned_mwh` is the gain without the score's penalties, and `revenue` is that in money, where that is the objective.
+    `shortfall_mwh` and `deficit_mcm` are the changes in what is penalised. Where the record cannot tell, all of these
+    are None, and `verdict` says why.
     """
 
     reservoirs: tuple[str, ...]
@@ -35,6 +38,9 @@ class ValidatedGain:
     high_mwh: float | None = None
     spread_mwh: float | None = None
     revenue: float | None = None
+    earned_mwh: float | None = None
+    shortfall_mwh: float | None = None
+    deficit_mcm: float | None = None
 
 
 def whole_years(search: CurveSearch) -> list[int]:
@@ -54,13 +60,16 @@ def why_not_validated(search: CurveSearch) -> Message | None:
     return Message("curves.too_few_years", years=len(years), least=LEAST_YEARS) if len(years) < LEAST_YEARS else None
 
 
-def held_out_gains_mwh(search: CurveSearch, fit: Callable[[Sequence[int]], Curves], base: Curves, folds: int) -> Floats:
-    """Cut the record into runs of years. Score each with the curves that `fit` finds from the rest, less `base`."""
-    years, base_mwh, gains = whole_years(search), search.yearly_mwh(base), []
+def held_out_changes(search: CurveSearch, fit: Callable[[Sequence[int]], Curves], base: Curves, folds: int) -> Floats:
+    """Cut the record into runs of years. Score each with the curves that `fit` finds from the rest, less `base`.
+
+    The rows are those of `CurveSearch.yearly`.
+    """
+    years, before, changes = whole_years(search), search.yearly(base), []
     for left_out in np.array_split(years, folds):
-        curves = fit([year for year in range(base_mwh.size) if year not in left_out])
-        gains.append((search.yearly_mwh(curves) - base_mwh)[left_out])
-    return np.concatenate(gains)
+        curves = fit([year for year in range(before.shape[1]) if year not in left_out])
+        changes.append((search.yearly(curves) - before)[:, left_out])
+    return np.hstack(changes)
 
 
 def _half_interval(gains_mwh: Floats) -> float:
@@ -77,24 +86,27 @@ def is_clear(gains_mwh: Floats, search: CurveSearch, least_share: float = _NEGLI
 
 
 def validated(
-    gains_mwh: Floats,
+    changes: Floats,
     search: CurveSearch,
     names: Sequence[str],
     prices: Prices,
     worse: Sequence[Message],
     fuller: Sequence[str],
 ) -> ValidatedGain:
-    """Judge the yearly gains.
+    """Judge the `held_out_changes`.
 
     `worse` has what the folds' curves did worse in floods, and `fuller` the reservoirs where they took room that
     may be for larger ones. Either rules a change out.
     """
-    mean, half, clear = float(gains_mwh.mean()), _half_interval(gains_mwh), is_clear(gains_mwh, search)
+    gains_mwh, (mean, penalty_mwh, shortfall_mwh, deficit_mcm) = changes[0], changes.mean(axis=1).tolist()
+    half, clear = _half_interval(gains_mwh), is_clear(gains_mwh, search)
     rate, unit = (prices.mean_per_mwh, prices.currency) if prices.currency else (1.0, "MWh")
     low, high = mean - half, mean + half
-    found = Message(
-        "curves.held_out_gain", gain=rate * mean, low=rate * low, high=rate * high, unit=unit, years=gains_mwh.size
-    )
+    figures = {"gain": rate * mean, "low": rate * low, "high": rate * high, "unit": unit, "years": gains_mwh.size}
+    found, earned_mwh = Message("curves.held_out_gain", **figures), mean + penalty_mwh
+    if abs(penalty_mwh) > max(_NOTABLE_PENALTY * abs(mean), 1e-6):
+        figures |= {"earned": rate * earned_mwh, "shortfall_mwh": shortfall_mwh, "deficit_mcm": deficit_mcm}
+        found = Message("curves.held_out_score", **figures)
     together = [Message("curves.together", names=list(names))] if len(names) > 1 else []
     advice = Message("curves.change" if clear else "curves.loses" if high < 0 else "curves.within_noise")
     if worse:
@@ -102,6 +114,6 @@ def validated(
     elif clear and fuller:
         advice, clear = Message("curves.change_if_room", names=list(fuller)), False
     verdict = Message("common.sentences", texts=[found, *together, advice])
-    revenue = rate * mean if prices.currency else None
+    parts = rate * earned_mwh if prices.currency else None, earned_mwh, shortfall_mwh, deficit_mcm
     spread = float(gains_mwh.std(ddof=1))
-    return ValidatedGain(tuple(names), gains_mwh.size, verdict, clear, mean, low, high, spread, revenue)
+    return ValidatedGain(tuple(names), gains_mwh.size, verdict, clear, mean, low, high, spread, *parts)

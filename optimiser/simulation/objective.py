@@ -105,17 +105,18 @@ class ObjectiveFunction:
         """What a run's energy sells for."""
         return float(self.prices.relative(done.days) @ self.in_best_hours(done.energy_mwh, done.axis.length_days))
 
+    def penalty_mwh(self, shortfall_mwh: Floats, deficit_mcm: Floats) -> Floats:
+        return self.prices.shortfall_weight * shortfall_mwh + self.deficit_mwh / MCM_PER_M3S_DAY * deficit_mcm
+
     def gains_mwh(
         self, figures: Floats, start_mcm: float, calendar: layout.Calendar, price: Floats, month_starts: Ints
     ) -> Floats:
-        """Each step's part of the score that releases decide. A month's shortfall falls on its first step."""
-        energy, days = figures[run.ENERGY], calendar.length_days
-        gains = price * self.in_best_hours(energy, days) - self.deficit_mwh * figures[run.DEFICIT] * days
+        """Each step's part of the score that releases decide."""
+        gains = price * self.in_best_hours(figures[run.ENERGY], calendar.length_days)
+        gains -= self.penalty_mwh(*shortages(figures, calendar, month_starts))
         gains += self.stored_mwh_per_mcm * figures[run.STORAGE]
         gains[0] -= self.stored_mwh_per_mcm * start_mcm
         gains[1:] -= self.stored_mwh_per_mcm * figures[run.STORAGE, :-1]
-        shortfall = np.maximum(np.add.reduceat(calendar.demand_mwh - energy, month_starts), 0.0)
-        gains[month_starts] -= self.prices.shortfall_weight * shortfall
         return np.asarray(gains)
 
     def score_mwh(self, done: ReservoirRun) -> float:
@@ -123,6 +124,16 @@ class ObjectiveFunction:
         price, axis = self.prices.relative(done.days), done.axis
         gains = self.gains_mwh(done.figures, done.start_mcm, done.calendars[0], price, axis.month_starts)
         return float(gains.sum() - self.deficit_mwh * (owed_m3s(done) @ axis.length_days))
+
+
+def shortages(figures: Floats, calendar: layout.Calendar, month_starts: Ints) -> tuple[Floats, Floats]:
+    """Give each step's shortfall in MWh, and flow deficit in million m3. A month's shortfall falls on its first step.
+
+    Water that is withdrawn counts as a negative deficit.
+    """
+    shortfall_mwh, short_mwh = np.zeros(figures.shape[1]), calendar.demand_mwh - figures[run.ENERGY]
+    shortfall_mwh[month_starts] = np.maximum(np.add.reduceat(short_mwh, month_starts), 0.0)
+    return shortfall_mwh, figures[run.DEFICIT] * calendar.length_days * MCM_PER_M3S_DAY
 
 
 def river_score_mwh(done: SystemRun, objectives: Mapping[str, ObjectiveFunction], prices: Prices) -> float:

@@ -64,10 +64,11 @@ function Earnings({ curve: { earnings, gain, record_warnings }, compared }) {
 
 function Floods({ floods, inForce, onMeans }) {
   if (!floods) return null;
-  const figures = ({ peak_level_m, peak_outflow_m3s, days_over_limit, flood_levels_m }) => [
+  const figures = ({ peak_level_m, peak_outflow_m3s, days_over_limit, peak_at_limit_m3s, flood_levels_m }) => [
     [t("Peak level"), metres(peak_level_m)],
     [t("Peak daily outflow"), flow(peak_outflow_m3s)],
     ...Object.entries(days_over_limit).map(([rule, days]) => [t("Days over {rule}", { rule }), number(days)]),
+    ...Object.entries(peak_at_limit_m3s).map(([rule, peak]) => [t("Peak daily flow at {rule}", { rule }), flow(peak)]),
     ...Object.entries(flood_levels_m).map(([day, level]) => [t("Level in the flood of {day}", { day }), metres(level)]),
   ];
   const before = inForce && figures(inForce);
