@@ -27,6 +27,9 @@ class Landscape(Protocol[Run]):
 
     def gradient(self, point: Floats, run: Run) -> Floats: ...
 
+    def filled(self, point: Floats, row: int, shares: Floats) -> Floats:
+        """Give a row of the point with these shares of its live storage added."""
+
 
 class Climber(Generic[Run]):
     """Holds the best point so far. No search ever leaves it for a lower one."""
@@ -79,14 +82,17 @@ class Climber(Generic[Run]):
                 break
         return self
 
-    def by_pattern(self, directions: Floats, step: float, rounds: int) -> "Climber[Run]":
-        """Try each direction on each curve. Its step grows after a gain and shrinks after a failure."""
+    def by_pattern(self, directions: Floats, step: float, rounds: int, in_volume: bool = False) -> "Climber[Run]":
+        """Try each direction on each curve. Its step grows after a gain and shrinks after a failure.
+
+        With `in_volume`, a step is a share of the live storage, and not of the range of levels.
+        """
         steps = np.full((len(self.point), len(directions)), step)
         for _ in range(rounds):
             for row, index in np.ndindex(*steps.shape):
                 for tried in (steps[row, index], -steps[row, index]):
-                    point = self.point.copy()
-                    point[row] += tried * directions[index]
+                    point, change = self.point.copy(), tried * directions[index]
+                    point[row] = self._landscape.filled(point, row, change) if in_volume else point[row] + change
                     if self._moves_to(point, row):
                         steps[row, index] = 1.3 * tried
                         break

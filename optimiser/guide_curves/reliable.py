@@ -11,7 +11,7 @@ from optimiser.guide_curves.ascent import Climber
 from optimiser.guide_curves.river_trial import RiverRun, RiverTrial
 from optimiser.model.lookups import Seasonal
 from optimiser.model.reservoir import Reservoir
-from optimiser.series import Floats, month_index
+from optimiser.series import MCM_PER_M3S_DAY, Floats, month_index
 from optimiser.simulation.objective import PLAIN_YEAR
 from optimiser.simulation.policy import GuideCurve, days_of_2001
 
@@ -20,6 +20,8 @@ Curves = Mapping[str, GuideCurve]
 _APART = np.abs((np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6)
 _DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye(12)])
 """The whole curve, a season of it, one month. Months moved only one at a time would stall on a ridge."""
+_TRANSFERS = np.array([np.roll(np.arange(12) < count, first) for count in range(2, 7) for first in range(12)], float)
+"""Several months together: water moves from one month to another, and the releases between them stay as they are."""
 _BEND_COST = 0.0005
 """A small curvature penalty breaks ties: a bend of a tenth of the pool costs 0.0005% of the energy."""
 _SHORT_YEARS = 5
@@ -57,6 +59,24 @@ class _Landscape:
 
     def level(self, share: float) -> Floats:
         return np.asarray(self.low + share * (self.high - self.low))
+
+    def filled(self, point: Floats, row: int, shares: Floats) -> Floats:
+        pool, bottom_m, range_m = self._trial.pools[self._names[row]], self._bottom_m[row], self._range_m[row]
+        storage_mcm = pool.reservoir.geometry.storage_at(bottom_m + range_m * point[row]) + shares * pool.live_mcm
+        return np.where(shares == 0, point[row], (pool.reservoir.geometry.level_at(storage_mcm) - bottom_m) / range_m)
+
+    def even_release(self) -> Floats:
+        """Find the highest month-ends that even out the mean year's inflow, as far as the reservoir has the room."""
+        trial, point, runs = self._trial, np.empty(self.low.shape), self.score(self.high)[1]
+        months, days = month_index(trial.axis.dates[trial.kept]), trial.axis.length_days[trial.kept]
+        for row, reservoir in enumerate(self._reservoirs):
+            inflow_m3s, geometry = runs[reservoir.name].inflow_m3s, reservoir.geometry
+            surplus = np.bincount(months, days * (inflow_m3s - np.average(inflow_m3s, weights=days)), 12).cumsum()
+            drawn_mcm = (surplus.max() - surplus) * MCM_PER_M3S_DAY * 365 / days.sum()
+            low_mcm, high_mcm = geometry.storage_at(self._bounds_m[:, row].ravel()).reshape(2, -1)
+            drawn_mcm *= min((high_mcm.max() - low_mcm.min()) / max(drawn_mcm.max(), 1e-12), 1.0)
+            point[row] = geometry.level_at(high_mcm.max() - drawn_mcm)
+        return np.asarray((point - self._bottom_m) / self._range_m)
 
     def curves(self, point: Floats) -> dict[str, GuideCurve]:
         levels_m = np.clip(self._bottom_m + self._range_m * point, *self._bounds_m)
@@ -138,15 +158,22 @@ class CurveSearch:
             bounds_m[name] = low_m, high_m
         return bounds_m
 
+    @cached_property
+    def _feeds_weir(self) -> bool:
+        """A run-of-river plant makes nothing at low flows. A month with such a release has no slope to lead it out."""
+        river = self.daily.river
+        return any(river.drains_into(name, weir) for name in self.names for weir in river.run_of_river)
+
     def _rounds(self, trial: RiverTrial, most: int) -> int:
         river = trial.river
         runs = sum(1 + sum(each.target in trial.pools for each in river.reaches_below(name)) for name in self.names)
         return min(_PATTERN_STEPS // (runs * trial.kept.size), most)
 
     def first_estimate(self, steps: int = 30) -> dict[str, GuideCurve]:
-        """Follow the gradient in thirds of a month, from level curves."""
+        """Follow the gradient in thirds of a month, from level curves, or above a weir from an even release."""
         landscape = self._rough_landscape
-        return landscape.curves(Climber(landscape, landscape.level(0.75)).by_gradient(steps).point)
+        start = landscape.even_release() if self._feeds_weir else landscape.level(0.75)
+        return landscape.curves(Climber(landscape, start).by_gradient(steps).point)
 
     @cached_property
     def _rough_landscape(self) -> _Landscape:
@@ -155,11 +182,14 @@ class CurveSearch:
     def rough(self, starts: Sequence[Curves]) -> list[dict[str, GuideCurve]]:
         """Search in thirds of a month from each of `starts`, and on a cascade also from curves at half height."""
         landscape, found = self._rough_landscape, []
-        points = [*map(landscape.point, starts), *([landscape.level(0.45)] if len(self.names) > 1 else [])]
+        joint = len(self.names) > 1 or self._feeds_weir
+        points = [*map(landscape.point, starts), *([landscape.level(0.45)] if joint else [])]
         for start in points:
             climber = Climber(landscape, start).by_gradient(30)
             if rounds := self._rounds(self.coarse, 2 * len(points) * 4) // (len(points) * 4):
                 climber.by_pattern(_DIRECTIONS, 1 / 6, rounds).by_gradient(15, first_step=0.05)
+            if self._feeds_weir and (rounds := self._rounds(self.coarse, 36 * len(points)) // (12 * len(points))):
+                climber.by_pattern(np.vstack([_TRANSFERS, _DIRECTIONS]), 1 / 6, rounds, True).by_gradient(15, first_step=0.05)
             found.append(landscape.curves(climber.point))
         return found
 
@@ -170,7 +200,7 @@ class CurveSearch:
         limits, and no step along the gradient gains from there.
         """
         landscape = _Landscape(self._limited, self.held, self._bounds_m)
-        rugged = len(self.names) > 1 or bool(self.no_worse_than)
+        rugged = len(self.names) > 1 or self._feeds_weir or bool(self.no_worse_than)
         points = sorted(map(landscape.point, starts), key=lambda each: -Climber(landscape, each).score)
         steps, rounds = 30 if rugged else 15, self._rounds(self.daily, 8 if rugged else 4)
         if not thorough:
@@ -180,10 +210,12 @@ class CurveSearch:
         climber = max(climbers, key=lambda each: each.score)
         for step in np.resize(_PATTERN_SIZES, rounds):
             before = climber.score
-            if climber.by_pattern(_DIRECTIONS, step, rounds=1).score > before + _SETTLED:
+            if climber.by_pattern(_DIRECTIONS, step, 1, self._feeds_weir).score > before + _SETTLED:
                 climber.by_gradient(steps // 2, first_step=0.03)
             elif not rugged or step == _PATTERN_SIZES[-1]:
                 break
+        if self._feeds_weir and thorough and (rounds := self._rounds(self.daily, 16) // 4):
+            climber.by_pattern(np.vstack([_TRANSFERS, _DIRECTIONS]), 0.02, rounds, True).by_gradient(15, 0.01)
         return landscape.curves(climber.point)
 
     def nearer(self, curves: Curves, names: Sequence[str], factor: float) -> dict[str, GuideCurve]:
