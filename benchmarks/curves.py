@@ -15,7 +15,7 @@ from optimiser.policies.comparison import compare, upper_bound
 from optimiser.policies.planning import Plan, plan
 from optimiser.simulation.policy import GuideCurve
 from optimiser.simulation.record import simulate
-from tests.optimiser.cascades import lake_above_small_plant, random_cascade
+from tests.optimiser.cascades import lake_above_small_plant, lake_above_weir, random_cascade
 from tests.optimiser.policies.exact import best_mwh, linear_pair
 
 _TRIALS = 1200
@@ -101,6 +101,8 @@ def main() -> None:
         count, with_rules = 2 + seed % 3, seed >= 103
         title = f"{count} generated, {'with' if with_rules else 'no'} rules"
         against_search(title, random_cascade(seed, count, 6, with_rules))
+    for seed in range(6):
+        against_search("A lake above a weir", lake_above_weir(seed))
     foresight()
     chain()
     folder = Path(os.environ.get("HEADRACE_PUBLIC_DATA", "")) / "middle_fork"

@@ -48,6 +48,8 @@ LONG_CHAIN = 4
 """From this many reservoirs on, the search starts without the curves of the mean year, which take long to find."""
 _FINER_GAIN = 5e-4
 """The least share of the energy for which a curve is given twice the dates."""
+_FAIR_START_GAIN = 1e-3
+"""A share of the energy. Two local searches differ by as much."""
 _BLENDS = (0.98, 0.95, 0.9, 0.8, 0.6, 0.4, 0.2)
 _SAME_LEVEL_M = 1e-3
 _FOLLOWING_LOSS = 5e-4
@@ -141,6 +143,8 @@ class RiverProposal:
         elif len(pools) > 1:
             search = self._search(self._tested(first | rough[0]).run, first)
         found = search.refined([*rough, *rivals])
+        if not long_chain and search.starts_unfairly(found):
+            search, found = self._from_a_fair_start(search, first, found)
         progress(what, 0.7)
         if len(names) < len(self.aims):
             first, _ = self._on_mean_years(found)
@@ -154,6 +158,30 @@ class RiverProposal:
         finer = self._finer(search, best) if is_new and not long_chain else best
         progress(what, 1.0)
         return finer
+
+    def _from_a_fair_start(
+        self, search: CurveSearch, held: Curves, found: Curves
+    ) -> tuple[CurveSearch, dict[str, GuideCurve]]:
+        """Search again with a warm-up. Judge both answers by runs that start where they would end.
+
+        The new one is kept if it gains, or if its start is fair and it loses next to nothing.
+        """
+
+        def repeated_mwh(curves: Curves) -> float:
+            once = self._tested({**held, **curves})
+            ends_m = {
+                name: float(each.level_m[-1].clip(*each.reservoir.geometry.level_m[[0, -1]]))
+                for name, each in once.run.reservoirs.items()
+            }
+            return river_score_mwh(
+                simulate(self.river, once.curves, *self.period, ends_m), self.objectives, self.prices
+            )
+
+        warm = replace(search, always_warm=True)
+        fair = warm.refined([*warm.rough([found]), found])
+        gain = (repeated_mwh(fair) - repeated_mwh(found)) / search.daily.scale_mwh
+        least = _FAIR_START_GAIN if search.starts_unfairly(fair) else -_FOLLOWING_LOSS
+        return (warm, fair) if gain > least else (search, dict(found))
 
     def _followable(self, search: CurveSearch, best: _Tested, least_mwh: float) -> _Tested:
         """Pull curves towards the levels that their reservoirs reach, while that is safe and costs next to nothing.

@@ -20,12 +20,15 @@ Curves = Mapping[str, GuideCurve]
 _APART = np.abs((np.arange(12)[:, None] - np.arange(12) + 6) % 12 - 6)
 _DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye(12)])
 """The whole curve, a season of it, one month. Months moved only one at a time would stall on a ridge."""
-_TRANSFERS = np.array([np.roll(np.arange(12) < count, first) for count in range(2, 7) for first in range(12)], float)
-"""Several months together: water moves from one month to another, and the releases between them stay as they are."""
+_SPANS = [np.roll(np.arange(12) < count, first) for count in range(2, 7) for first in range(12)]
+_TRANSFERS = np.vstack([_SPANS, _DIRECTIONS])
+"""Also spans of months: water moves from one month to another, and the releases between them stay as they are."""
 _BEND_COST = 0.0005
 """A small curvature penalty breaks ties: a bend of a tenth of the pool costs 0.0005% of the energy."""
 _SHORT_YEARS = 5
 """On a shorter record, a curve could win by starting on a level that it never regains, and spending that water."""
+_UNFAIR_START = 0.1
+"""A share of the range of levels. On a longer record, a start this far from all other years' levels does the same."""
 _MONTH_ENDS = tuple((month, 31) for month in range(1, 13))
 _HALF_MONTHS = tuple((month, day) for month in range(1, 13) for day in (15, 31))
 _PATTERN_SIZES = (0.04, 0.4, 0.12, 0.015)
@@ -135,15 +138,43 @@ class CurveSearch:
     names: Sequence[str]
     held: Curves
     no_worse_than: Curves | None = None
+    always_warm: bool = False
+    """Whether a long record too has a warm-up, so that the starting levels do not count."""
 
     def on_years(self, years: Sequence[int]) -> "CurveSearch":
         """The same search on a record from which the other years are cut out."""
         daily, coarse = (each.keeping(np.flatnonzero(np.isin(each.year, years))) for each in (self.daily, self.coarse))
         return replace(self, daily=daily, coarse=coarse)
 
+    def _warmed(self, trial: RiverTrial) -> RiverTrial:
+        """Run the last whole years before the record, and do not count them."""
+        year, every, days = trial.year, np.arange(trial.kept.size), trial.axis.length_days[trial.kept]
+        if days.sum() >= 365 * _SHORT_YEARS and not self.always_warm:
+            return trial
+        whole = every[year < year[-1]] if days[year == year[-1]].sum() < 360 else every
+        whole = whole[np.isin(year[whole], np.unique(year[whole])[-_SHORT_YEARS:])]
+        return trial.keeping(np.append(whole, every), warm_up=whole.size)
+
+    def starts_unfairly(self, curves: Curves) -> bool:
+        """Tell whether a run with no warm-up starts on a level that the reservoir is far from in every other year."""
+        trial = self._limited
+        if not trial.steps.weight.all():
+            return False
+        runs = trial.follow(guides_mcm(trial, {**self.held, **curves}))
+        ends = np.arange(364.25, trial.kept.size, 365.25).astype(np.int64)
+        for name in self.names:
+            pool, done = trial.pools[name].reservoir, runs[name].pool
+            assert done
+            start_m, later_m = pool.geometry.level_at(done.guide_mcm[0]), pool.geometry.level_at(done.storage_mcm[ends])
+            if abs(start_m - start_m.clip(later_m.min(), later_m.max())) > _UNFAIR_START * (
+                pool.max_level_m - pool.min_level_m
+            ):
+                return True
+        return False
+
     @cached_property
     def _limited(self) -> RiverTrial:
-        trial, before = _warmed(self.daily), self.no_worse_than
+        trial, before = self._warmed(self.daily), self.no_worse_than
         return trial.with_flood_limits(trial.follow(guides_mcm(trial, before)) if before else None)
 
     @cached_property
@@ -177,10 +208,10 @@ class CurveSearch:
 
     @cached_property
     def _rough_landscape(self) -> _Landscape:
-        return _Landscape(_warmed(self.coarse), self.held, self._bounds_m)
+        return _Landscape(self._warmed(self.coarse), self.held, self._bounds_m)
 
     def rough(self, starts: Sequence[Curves]) -> list[dict[str, GuideCurve]]:
-        """Search in thirds of a month from each of `starts`, and on a cascade also from curves at half height."""
+        """Search in thirds of a month from each of `starts`, and with plants below also from curves at half height."""
         landscape, found = self._rough_landscape, []
         joint = len(self.names) > 1 or self._feeds_weir
         points = [*map(landscape.point, starts), *([landscape.level(0.45)] if joint else [])]
@@ -189,7 +220,7 @@ class CurveSearch:
             if rounds := self._rounds(self.coarse, 2 * len(points) * 4) // (len(points) * 4):
                 climber.by_pattern(_DIRECTIONS, 1 / 6, rounds).by_gradient(15, first_step=0.05)
             if self._feeds_weir and (rounds := self._rounds(self.coarse, 36 * len(points)) // (12 * len(points))):
-                climber.by_pattern(np.vstack([_TRANSFERS, _DIRECTIONS]), 1 / 6, rounds, True).by_gradient(15, first_step=0.05)
+                climber.by_pattern(_TRANSFERS, 1 / 6, rounds, in_volume=True).by_gradient(15, first_step=0.05)
             found.append(landscape.curves(climber.point))
         return found
 
@@ -210,12 +241,12 @@ class CurveSearch:
         climber = max(climbers, key=lambda each: each.score)
         for step in np.resize(_PATTERN_SIZES, rounds):
             before = climber.score
-            if climber.by_pattern(_DIRECTIONS, step, 1, self._feeds_weir).score > before + _SETTLED:
+            if climber.by_pattern(_DIRECTIONS, step, rounds=1, in_volume=self._feeds_weir).score > before + _SETTLED:
                 climber.by_gradient(steps // 2, first_step=0.03)
             elif not rugged or step == _PATTERN_SIZES[-1]:
                 break
         if self._feeds_weir and thorough and (rounds := self._rounds(self.daily, 16) // 4):
-            climber.by_pattern(np.vstack([_TRANSFERS, _DIRECTIONS]), 0.02, rounds, True).by_gradient(15, 0.01)
+            climber.by_pattern(_TRANSFERS, 0.02, rounds, in_volume=True).by_gradient(15, 0.01)
         return landscape.curves(climber.point)
 
     def nearer(self, curves: Curves, names: Sequence[str], factor: float) -> dict[str, GuideCurve]:
@@ -238,12 +269,3 @@ class CurveSearch:
         """Score each year of one run through the whole record. The rows after the first are `yearly_penalties`."""
         runs = self.daily.follow(guides_mcm(self.daily, {**self.held, **curves}))
         return np.vstack([self.daily.yearly_mwh(runs), self.daily.yearly_penalties(runs)])
-
-
-def _warmed(trial: RiverTrial) -> RiverTrial:
-    """Run a short record twice, and count the second time."""
-    year, every = trial.year, np.arange(trial.kept.size)
-    if trial.axis.length_days[trial.kept].sum() >= 365 * _SHORT_YEARS:
-        return trial
-    whole = every[year < year[-1]] if trial.axis.length_days[trial.kept][year == year[-1]].sum() < 360 else every
-    return trial.keeping(np.append(whole, every), warm_up=whole.size)

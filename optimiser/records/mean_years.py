@@ -45,7 +45,8 @@ def _repeats_means(inflow: DailySeries) -> Marks:
         if not marks[start] and _same(values[two_years], means[months[two_years]]).all():
             marks |= _same(values, means[months])
     if values.size >= _TWO_YEARS_DAYS and not constant.all():  # a gap that takes the mean leaves the mean as it was
-        filled = _same(values, inflow.monthly_means()[months]) & np.isin(months, months[~constant])
+        may_differ = np.isin(months, months[~constant]) | (values == 0)
+        filled = _same(values, inflow.monthly_means()[months]) & may_differ
         for start, end in runs(filled):
             marks[start:end] |= end - start >= _MONTH_DAYS
     return marks

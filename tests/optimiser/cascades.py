@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimiser.model.lookups import Table
+from optimiser.model.lookups import Seasonal, Table
+from optimiser.model.plant import RunOfRiver, Unit
 from optimiser.model.reach import Reach
 from optimiser.model.system import System
 from optimiser.series import DailySeries
@@ -21,6 +22,17 @@ def lake_above_small_plant(years=6):
         None, "pond", min_level_m=109.9, plant=replace(powerhouse("pond", 23.0), tailwater_m=Table.constant(-440.0))
     )
     return System((tank(flows, "lake"), pond), (Reach("lake", "pond"),))
+
+
+def lake_above_weir(seed, years=8):
+    """The weir has most of the head. Its unit stops at a low flow, or an environmental flow passes beside it."""
+    rng, days = np.random.default_rng(seed), np.arange(365 * years)
+    season = 1 + 0.7 * np.sin(2 * np.pi * (days / 365 + rng.random()))
+    flows = 20 * season * rng.uniform(0.8, 1.2, years)[days // 365] * rng.lognormal(0, 0.2, days.size)
+    most_m3s, stops = rng.uniform(22, 34), seed % 2
+    unit = Unit("weir1", most_m3s, Table.constant(1.0), min_flow_m3s=stops * rng.uniform(0.3, 0.6) * most_m3s)
+    weir = RunOfRiver(powerhouse("weir", units=(unit,)), 400.0, None, Seasonal.constant(4.0 * (1 - stops)))
+    return System((tank(flows, "lake"), weir), (Reach("lake", "weir", rng.uniform(0, 1)),))
 
 
 def random_cascade(seed, count, years, with_rules=False):

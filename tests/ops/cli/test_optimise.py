@@ -1,4 +1,5 @@
 import tomllib
+from datetime import date, timedelta
 
 import pytest
 
@@ -20,7 +21,7 @@ def test_at_a_gated_dam_a_higher_peak_must_be_asked_for(headrace, tmp_path):
     assert safe["floods"]["peak_level_m"] <= safe["floods_in_force"]["peak_level_m"] == pytest.approx(110)
     free = headrace("optimise", site, "--allow-worse-floods")
     assert "rises to 118.00 m, against 110.00 m" in free.err
-    assert "the record's floods" in free.out and "needs 4 whole years, and the record has 3" in free.out
+    assert "Peak level (m)" in free.out and "needs 4 whole years, and the record has 3" in free.out
     assert tomllib.loads(free.out.strip().splitlines()[-1]) == {"guide_curve_m": [118] * 12}
 
 
@@ -88,3 +89,24 @@ def test_twelve_monthly_means_are_not_called_a_record_of_floods(headrace, tmp_pa
     (site / "site.toml").write_text((site / "site.toml").read_text().replace('"inflow.csv"', str([3] * 12)))
     done = headrace("optimise", site)
     assert "no evidence on floods" in done.err and "record's floods" not in done.out and "95%" not in done.out
+
+
+@pytest.mark.parametrize(("gates", "warned"), [("", False), ("bypass_m3s = 20", True)])
+def test_a_monthly_record_is_not_called_a_record_of_floods(headrace, tmp_path, gates, warned):
+    site = reliable(tmp_path, f"{LEVEL_CURVE}\n{gates}")
+    months = [f"{2001 + month // 12}-{month % 12 + 1:02},{2 + month / 20}" for month in range(24)]
+    (site / "inflow.csv").write_text("\n".join(["month,inflow (m3/s)", *months]))
+    done = headrace("optimise", site)
+    assert "monthly means have no floods" in done.out
+    assert ("no evidence on peak levels" in done.err) == warned
+    days = [f"{date(2001, 1, 1) + timedelta(day)},{2 + day % 17 / 10}" for day in range(730)]
+    (site / "inflow.csv").write_text("\n".join(["date,inflow (m3/s)", *days]))
+    done = headrace("optimise", site)
+    assert "tank: the record's floods" in done.out and "monthly mean" not in done.err
+
+
+def test_the_printed_curve_is_not_rounded_out_of_the_pool(headrace, tmp_path):
+    file = reliable(tmp_path) / "site.toml"
+    file.write_text(file.read_text().replace("max_level_m = 118", "max_level_m = 117.9576"))  # 387 feet
+    line = headrace("optimise", file).out.strip().splitlines()[-1]
+    assert tomllib.loads(line) == {"guide_curve_m": [117.9576] * 12}

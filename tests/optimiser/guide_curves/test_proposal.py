@@ -4,12 +4,13 @@ from datetime import date
 import numpy as np
 import pytest
 
+from optimiser.guide_curves.floods import clearly_worse_in_floods, flood_records, worse_in_floods
 from optimiser.guide_curves.following import reachable_levels_m
 from optimiser.guide_curves.reliable import CurveSearch, guides_mcm
 from optimiser.guide_curves.river_trial import RiverTrial
 from optimiser.model import rules
 from optimiser.model.lookups import Seasonal, Table
-from optimiser.model.plant import Demand, RunOfRiver
+from optimiser.model.plant import Demand, RunOfRiver, Unit
 from optimiser.model.reach import Reach
 from optimiser.model.system import Junction, System
 from optimiser.policies.planning import Criteria, plan
@@ -62,6 +63,26 @@ def test_a_lake_is_drawn_down_for_the_small_plant_below_it():
     blind, joint = (simulate(river, each) for each in ({"lake": alone, "pond": flat(110)}, plan(river).curves()))
     assert alone.levels_m == pytest.approx([110] * 12, abs=0.01)
     assert totals(joint.reservoirs["pond"]).spill_mcm < totals(blind.reservoirs["pond"]).spill_mcm / 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("wettest_day", [30, 200])
+def test_a_lake_keeps_the_weir_below_it_within_its_units_range(wettest_day):
+    flows = 20 + 12 * np.cos(2 * np.pi * (np.arange(2191) - wettest_day) / 365.25)  # an even release takes 14 m
+    unit = Unit("weir1", 22.0, Table.constant(1.0), min_flow_m3s=17.0)
+    lake = tank(flows, "lake", plant=None, bypass_m3s=Table.constant(100.0))
+    river = System((lake, RunOfRiver(powerhouse("weir", units=(unit,)), 100.0)), (Reach("lake", "weir"),))
+    made_mwh = simulate(river, plan(river).curves()).run_of_river["weir"].energy_mwh.sum()
+    assert made_mwh == pytest.approx(6 * 20 * 100 * MWH_A_YEAR_PER_M_M3S, rel=2e-3)
+
+
+@pytest.mark.slow
+def test_a_curve_does_not_win_by_starting_empty_before_the_records_first_flood():
+    inflow = years_of(45, 46, 44, 45, 47, 43)  # the turbines can draw the pool down by only 1.5 m a month
+    inflow[:30] = 100
+    made = plan(System((tank(inflow),)))
+    decembers_m = simulate(made.system, made.curves()).reservoirs["tank"].level_m[364::365]
+    assert made.curve("tank").levels_m[11] > decembers_m.min() - 1.5
 
 
 def test_a_curve_that_the_pool_reaches_only_in_dry_years_is_named():
@@ -156,6 +177,44 @@ def test_the_gain_on_other_years_leaves_out_what_the_floods_forbid(monkeypatch):
     monkeypatch.setattr(CurveSearch, "refined", lambda *_, **__: {"tank": flat(100.1)})
     gain = plan(river, {"tank": flat(100)}).validated_gain("tank")
     assert gain.gain_mwh == pytest.approx(10 / 12 * 0.1 * 20 * MWH_A_YEAR_PER_M_M3S, rel=0.1)
+
+
+@pytest.mark.slow
+def test_under_the_flood_guard_the_years_left_out_are_scored_with_curves_that_were_searched_for():
+    """The curve in force stands on its own flood limits. October to December have no flood, and can be 10 m higher."""
+    inflow = years_of(20, 21, 22, 19, 18, 20)
+    inflow[43 + 365 * np.arange(6)[:, None] + np.arange(3)] = 300
+    in_force = GuideCurve((100, 100, 100, 105, 109, 109, 109, 109, 100, 100, 100, 100))
+    gain = plan(flood_dam(inflow=DailySeries(FIRST, inflow)), {"tank": in_force}).validated_gain("tank")
+    assert gain.gain_mwh > 3 / 12 * 9 * 20 * MWH_A_YEAR_PER_M_M3S
+
+
+def test_a_higher_peak_at_a_downstream_limit_is_worse_though_no_more_days_pass_it():
+    # A flood of 300 m3/s meets one of 500 at the town. A full pool passes it on, and a low one holds it.
+    river = flood_dam(inflow=DailySeries(FIRST, np.array([20.0, 300, 20, 20, 400, 400, 400, 400, 400, 20])))
+    river = replace(river, nodes=(river.nodes[0], Junction("town", DailySeries(FIRST, 500.0 * (np.arange(10) == 1)))))
+    low, full = (flood_records(river, simulate(river, {"tank": flat(each)})) for each in (107, 110))
+    assert (low["tank"].peak_at_limit_m3s, full["tank"].peak_at_limit_m3s) == (
+        {"town": 500},
+        pytest.approx({"town": 800}),
+    )
+    assert low["tank"].days_over_limit == full["tank"].days_over_limit
+    for worse in (worse_in_floods(full, low), clearly_worse_in_floods(river, full, low)):
+        assert [each.code for each in worse] == ["curves.larger_flow"]
+
+
+def test_a_gain_that_is_mostly_an_avoided_penalty_is_not_called_energy_or_money(monkeypatch):
+    """At 110 m the plant makes a tenth more than at 100 m, and is short of its demand at both."""
+    monkeypatch.setattr(CurveSearch, "refined", lambda *_, **__: {"tank": flat(110)})
+    river = System((tank(years_of(19, 20, 21, 18, 22), plant=powerhouse(demand=Demand(300))),))
+    prices = Criteria(Prices((50.0,), shortfall_cost_per_mwh=200, currency="EUR"))
+    gain, more_mwh = (
+        plan(river, {"tank": flat(100)}, criteria=prices).validated_gain("tank"),
+        200 * MWH_A_YEAR_PER_M_M3S,
+    )
+    parts = gain.gain_mwh, gain.earned_mwh, gain.shortfall_mwh, gain.deficit_mcm, gain.revenue
+    assert parts == pytest.approx((5 * more_mwh, more_mwh, -more_mwh, 0, 50 * more_mwh), rel=1e-3)
+    assert f"Without them the change is {gain.revenue:+,.0f} EUR a year" in gain.verdict
 
 
 @pytest.mark.parametrize("recovery_days", [1, 30])
