@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from connectors.tables.cells import is_missing, month_named, words_of
+from connectors.tables.cells import is_missing
 from connectors.tables.column_units import as_measure_of, find_unit_of, unit_in
 from connectors.tables.errors import listed, quoted
 from connectors.tables.formats import read_table
@@ -17,15 +17,17 @@ from connectors.tables.options import ReadOptions
 from connectors.tables.sheets import is_value
 from connectors.tables.table import TextTable
 from connectors.tables.wanted import Wanted
-from connectors.tables.yearly import yearly_dates
+from connectors.tables.year_parts import DAYS, part_named
+from connectors.tables.year_rows import DateColumns, date_columns, yearly_dates
 from connectors.units import Quantity
 
 Floats = NDArray[np.float64]
 
 MAX_CELLS = 100_000
 DAY = Wanted("date", Quantity.NUMBER)
-"""A day of the year, read as 100 x month + day. The day is 0 in a table of whole months."""
+"""A day of the year, read as 100 x month + day."""
 _PERIOD = re.compile(r"(?:[\s_]+(?:per|par)[\s_]+|\s*/\s*)(h|hr|hour|heure|d|day|j|jour)\b", re.IGNORECASE)
+_NO_KEY = re.compile(r"(-\d.*)?")
 _NUMBER = re.compile(r"(?<![\w.,])-?\d+(?:[.,]\d+)*")
 
 
@@ -42,11 +44,12 @@ class LookupTable:
 
 
 def read_lookup(
-    path: Path, key: Wanted, value: Wanted, options: ReadOptions, across: Wanted | None = None
+    path: Path, key: Wanted, value: Wanted, options: ReadOptions, across: Wanted | None = None, held: bool = False
 ) -> LookupTable:
     """Read `value` against `key`, or against `key` and `across`.
 
-    A two-way table has a column for each value of `across`, or else three columns and a row for each pair.
+    A two-way table has a column for each value of `across`, or else three columns and a row for each pair. `held` says
+    that a value by date holds until the next, so that a month's or a week's value starts on its first day.
     """
     table, period = read_table(path, options), None
     wanted = [each for each in (key, across, value) if each]
@@ -58,6 +61,8 @@ def read_lookup(
         raise table.error(f"a rating or a rule's table can have {MAX_CELLS:,} cells at most.")
     table = table.keeping(np.array([not all(is_missing(cell.strip()) for cell in row) for row in table.rows]))
     filled = [at for at in range(len(table.names)) if _holds_values(table, at, key)]
+    if key is DAY:
+        table, filled = _with_days(table, filled, options.columns.get(value.name), held)
     if len(filled) < len(wanted) - bool(across):
         raise table.error(f"the table needs a column for each of {listed([each.name for each in wanted])}.")
     if across and not _is_long(table, filled, across):
@@ -129,17 +134,41 @@ def _column(table: TextTable, column: int, wanted: Wanted, beside: list[int]) ->
     return _scaled(table, column, wanted, read_numbers(table, column, beside))
 
 
+def _with_days(table: TextTable, filled: list[int], value: str | None, held: bool) -> tuple[TextTable, list[int]]:
+    """The table with its dates as `DAY` has them, and the columns that are left to read, with the dates first."""
+    named = table.options.columns.get(DAY.name)
+    columns = date_columns(table, named_column(table, named) if named else None)
+    if not named and 0 not in columns.all:
+        columns = DateColumns(0)
+    others = [at for at in filled if at not in columns.all]
+    if not others:
+        return table, [columns.main]
+    # A two-way table's first row may hold its second key.
+    first = int(len(others) > 1 and len(table.rows) > 1 and bool(_NO_KEY.fullmatch(table.cells(columns.main)[0])))
+    body = _whole_days(table.keeping(np.arange(len(table.rows)) >= first), columns.main)
+    dates = yearly_dates(body, columns, table.names[named_column(table, value) if value else others[-1]], held)
+    keys = [*table.cells(columns.main)[:first], *(str(100 * month + day) for month, day in dates)]
+    return _with_cells(table, columns.main, keys), [columns.main, *others]
+
+
 def _days(table: TextTable, column: int) -> Floats:
+    for row, cell in enumerate(table.cells(column)):
+        if not cell.isdigit():
+            raise table.error(f'{quoted(cell)} is not a date in the year. Write the month and day, as "03-15".', row)
+    return np.array(table.cells(column), np.float64)
+
+
+def _whole_days(table: TextTable, column: int) -> TextTable:
     """A day's fraction, which some tables use to make a step, is dropped. Day 0 is taken for the first."""
     cells = table.cells(column)
-    if all(map(month_named, cells)) or {"month", "mois"} & set(words_of(table.names[column])):
-        found = yearly_dates(table, {"month": column})
-        if all(cell.isdigit() or month_named(cell) for cell in cells):
-            return np.array([100.0 * month for month, _ in found])
-    if all(re.fullmatch(r"\d{1,3}([.,]\d)?", cell) for cell in cells):
-        cells = [str(max(int(re.split("[.,]", cell)[0]), 1)) for cell in cells]
-    days = replace(table, names=[table.names[column]], rows=[(cell,) for cell in cells])
-    return np.array([100.0 * month + day for month, day in yearly_dates(days, {"date": 0})])
+    if part_named(table.names[column]) in (DAYS, None) and all(re.fullmatch(r"\d{1,3}([.,]\d)?", it) for it in cells):
+        return _with_cells(table, column, [str(max(int(re.split("[.,]", cell)[0]), 1)) for cell in cells])
+    return table
+
+
+def _with_cells(table: TextTable, column: int, cells: list[str]) -> TextTable:
+    rows = [(*row[:column], cell, *row[column + 1 :]) for row, cell in zip(table.rows, cells, strict=True)]
+    return replace(table, rows=rows)
 
 
 def _wide(table: TextTable, filled: list[int], key: Wanted, across: Wanted, value: Wanted) -> LookupTable:
@@ -147,7 +176,7 @@ def _wide(table: TextTable, filled: list[int], key: Wanted, across: Wanted, valu
     first, *columns = filled
     cells, body = _headings(table, columns), table
     if cells is None:
-        if not re.fullmatch(r"(-\d.*)?", table.cells(first)[0]) or len(table.rows) < 2:
+        if not _NO_KEY.fullmatch(table.cells(first)[0]) or len(table.rows) < 2:
             raise table.error(f"write the {across.name} of each column in its heading, as a number.")
         cells, body = [table.cells(column)[0] for column in columns], table.keeping(np.arange(len(table.rows)) > 0)
     heading = replace(table, names=[_NUMBER.sub("", table.names[columns[0]])], rows=[(cell,) for cell in cells])

@@ -51,6 +51,8 @@ class Columns:
     values: dict[str, Floats]
     lines: Ints
     warnings: tuple[str, ...]
+    columns: dict[str, int]
+    """Where each stands in the table."""
 
 
 def read_record(path: Path, wanted: Wanted, options: ReadOptions = _NO_OPTIONS) -> Record:
@@ -199,7 +201,8 @@ def plain_columns(table: TextTable, wanted: Sequence[Wanted], beside: Sequence[i
     refuse_mixed_places(table)
     values = {one.name: _plain_column(table, column, one, among, len(wanted) == 1) for one, column in chosen.items()}
     kept = ~np.isnan(list(values.values())).all(axis=0)
-    return Columns({name: column[kept] for name, column in values.items()}, table.lines[kept], tuple(table.warnings))
+    values = {name: column[kept] for name, column in values.items()}
+    return Columns(values, table.lines[kept], tuple(table.warnings), {one.name: at for one, at in chosen.items()})
 
 
 def _without_notes(table: TextTable, columns: list[int]) -> TextTable:

@@ -102,7 +102,9 @@ class Assembly:
         with mistakes.at(*where, "guide_curve_m"):
             if section.guide_curve_m is not None:
                 pool_m = section.min_level_m, section.max_level_m
-                self.guide_curves[name] = curve_from(section.guide_curve_m, self._folder, *pool_m, self.warnings)
+                self.guide_curves[name] = curve_from(
+                    section.guide_curve_m, self._folder, *pool_m, self.warnings, place(*where, "guide_curve_m")
+                )
         plant_name = next((key for key, plant in self._file.plants.items() if plant.reservoir == name), None)
         plant, outlets, rules = plants.get(plant_name or ""), [], []
         for key, outlet in section.outlets.items():

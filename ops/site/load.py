@@ -22,6 +22,7 @@ from ops.site.sources.lookups import source_of
 from ops.site.sources.tables import TableSource
 from ops.site.unused import unused_key_warnings
 from ops.site.values import LookupFile
+from ops.site.written_dates import date_warnings
 from optimiser.hydrology.duration import DurationCurve
 from optimiser.hydrology.rating import RatingCurve
 from optimiser.model.plant import RunOfRiver
@@ -154,6 +155,7 @@ def load_site(path: Path | str) -> Site:
         warnings=(
             *_encoding_warnings(path),
             *parts.warnings,
+            *date_warnings(file),
             *plausibility_warnings(system),
             *unused_key_warnings(file),
         ),

@@ -161,7 +161,7 @@ class LookupFile(Section):
     date_order: Literal["dmy", "mdy"] | None = None
     """The order of day and month, where the dates do not show it."""
     water_year_start: int | None = Field(default=None, ge=1, le=12)
-    """The month whose first day is day 1, if that is not January."""
+    """The month in which day, week or month 1 falls, if that is not January."""
 
     @model_validator(mode="before")
     @classmethod

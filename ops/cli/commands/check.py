@@ -1,5 +1,6 @@
 """`headrace check`: all of a site's mistakes at once."""
 
+from calendar import month_abbr, monthrange
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,6 +13,37 @@ from ops.errors import USER_ERRORS, UserError
 if TYPE_CHECKING:
     from connectors.stores.influx_check import InfluxReport
     from ops.site.load import Site
+    from optimiser.model.lookups import Seasonal
+
+
+def _curve(points: "Seasonal") -> dict[str, Any]:
+    """Its number of points, and the first dates in the year with its lowest and its highest level."""
+
+    def point(level_m: float) -> dict[str, Any]:
+        month, day = points.dates[points.values.index(level_m)]
+        return {"date": f"{month:02}-{min(day, monthrange(2004, month)[1]):02}", "level_m": level_m}
+
+    return {"points": len(points.dates), "lowest": point(min(points.values)), "highest": point(max(points.values))}
+
+
+def _curves(site: "Site", name: str) -> dict[str, Any]:
+    """The guide curve, and those of its limits and of the zones' tops that change through the year."""
+    reservoir, guide = site.reservoir(name), site.guide_curves.get(name)
+    limits = {"guide minimum": reservoir.guide_min_m, "guide maximum": reservoir.guide_max_m}
+    limits |= {f"top of {zone.name}": zone.top_m for zone in reservoir.zones}
+    curves = {key: _curve(each) for key, each in limits.items() if each and len(each.dates) > 1}
+    return ({"guide curve": _curve(guide.points)} if guide else {}) | curves
+
+
+def _curve_text(curve: dict[str, Any]) -> str:
+    def text(point: dict[str, Any]) -> str:
+        month, day = map(int, point["date"].split("-"))
+        return f"{point['level_m']:,.2f} m on {day} {month_abbr[month]}"
+
+    count = f"{curve['points']} point{'s' * (curve['points'] > 1)}"
+    if curve["lowest"] == curve["highest"]:
+        return f"{count}; {curve['lowest']['level_m']:,.2f} m all year"
+    return f"{count}; lowest {text(curve['lowest'])}, highest {text(curve['highest'])}"
 
 
 def _understood(site: "Site") -> dict[str, Any]:
@@ -35,6 +67,7 @@ def _understood(site: "Site") -> dict[str, Any]:
                 "live_storage_mcm": each.geometry.storage_at(each.max_level_m)
                 - each.geometry.storage_at(each.min_level_m),
                 "rules": [rule.name for rule in each.rules],
+                "curves": _curves(site, name),
             }
             for name, each in system.reservoirs.items()
         },
@@ -52,6 +85,11 @@ def _print(found: dict[str, Any]) -> None:
         *(
             [f"Reservoir {name}", f"{each['live_storage_mcm']:,.2f} million m3 usable; rules: {len(each['rules'])}"]
             for name, each in found["reservoirs"].items()
+        ),
+        *(
+            [f"{key[0].upper()}{key[1:]}, {name}", _curve_text(curve)]
+            for name, each in found["reservoirs"].items()
+            for key, curve in each["curves"].items()
         ),
         *(
             [

@@ -127,9 +127,9 @@ class ReservoirSection(Section):
     """The ungated spillway."""
     guide_curve_m: WrittenCurve | None = None
     """The guide curve: twelve month-end levels, January first; levels by date; or a file. Each level is for the end of
-    its date, and the curve is linear between them. A file has a column of levels beside dates (`03-15`, `15 Mar`, or
-    whole dates, whose year is ignored), a `day` of the year, a `month` and a `day`, or a `month` alone for its last
-    day. With this key, the optimiser's curves are proposals until an engineer approves one. Without it, the optimiser's
+    its date, and the curve is linear between them. A file has a column of levels beside
+    [dates or periods](tables.md#curves-and-rules-by-date).
+    With this key, the optimiser's curves are proposals until an engineer approves one. Without it, the optimiser's
     curve is in force. A new curve then waits for approval if, on any day, it is over a tenth of the operating range
     from the last approved curve (or else the first in force). It does not wait if the curve in force is outside this
     file's limits. Where four or more reservoirs of a river have no curve, provisional curves are used until the

@@ -56,9 +56,8 @@ def _keys(read: LookupTable) -> tuple[float, ...]:
     return tuple(read.keys.tolist())
 
 
-def _dates(read: LookupTable, between: str) -> tuple[tuple[int, int], ...]:
-    """A month's value holds from its first day, or else is reached on its last."""
-    return tuple((int(key) // 100, int(key) % 100 or (1 if between == "held" else 31)) for key in _keys(read))
+def _dates(read: LookupTable) -> tuple[tuple[int, int], ...]:
+    return tuple(divmod(int(key), 100) for key in _keys(read))
 
 
 def _values(read: LookupTable) -> tuple[float, ...]:
@@ -77,11 +76,13 @@ class Lookups:
     warnings: list[str]
     indexes: Mapping[str, YearIndex]
 
-    def _read(self, given: LookupFile, key: Wanted, value: Wanted, across: Wanted | None = None) -> LookupTable:
+    def _read(
+        self, given: LookupFile, key: Wanted, value: Wanted, across: Wanted | None = None, held: bool = False
+    ) -> LookupTable:
         source = source_of(given)
         if given.by and given.by != tuple(each.name for each in (key, across) if each):
             raise UserError(f"{given.file}: this table can only be by {key.name}. Remove `by`.")
-        read = read_lookup(source.path(self.folder), key, value, source.options(), across)
+        read = read_lookup(source.path(self.folder), key, value, source.options(), across, held)
         if value.quantity is Quantity.FLOW and not ((read.values >= 0) & (read.values <= 1e6)).all():
             raise UserError(f"{source.path(self.folder)}: a flow must be from 0 to 1,000,000 m3/s.")
         self.warnings.extend(read.warnings)
@@ -96,8 +97,9 @@ class Lookups:
     def level(self, given: float | tuple[float, ...] | LevelByDate | LookupFile) -> Seasonal:
         if not isinstance(given, LookupFile):
             return seasonal_level(given)
-        read, between = self._read(given, DAY, _LEVEL), given.between or "linear"
-        return Seasonal(_dates(read, between), _values(read), between)
+        between = given.between or "linear"
+        read = self._read(given, DAY, _LEVEL, held=between == "held")
+        return Seasonal(_dates(read), _values(read), between)
 
     def by_release(self, given: FlowByRelease | LookupFile, per: str, is_change: bool) -> Table:
         if not isinstance(given, LookupFile):
@@ -137,14 +139,15 @@ class Lookups:
                 f'{given.file}: say what the flow depends on, as {{ file = "{given.file}", by = "level" }}.'
             )
         key, across = _KEYS[given.by[0]], _KEYS[given.by[1]] if given.by[1:] else None
-        read, between = self._read(given, key, _FLOW, across), given.between or "held"
+        between = given.between or "held"
+        read = self._read(given, key, _FLOW, across, held=between == "held")
         match given.by:
             case ("date",):
-                return Seasonal(_dates(read, between), _values(read), between)
+                return Seasonal(_dates(read), _values(read), between)
             case ("date", "level"):
-                return ByDateAndLevel(_dates(read, between), *_grid(read), between)
+                return ByDateAndLevel(_dates(read), *_grid(read), between)
             case ("date", "index"):
-                return ByIndex(self.index(given.index), SeasonalTable(_dates(read, between), *_grid(read), between))
+                return ByIndex(self.index(given.index), SeasonalTable(_dates(read), *_grid(read), between))
             case ("level", "inflow"):
                 return ByLevelAndInflow(_keys(read), *_grid(read))
         return (ByLevel if given.by == ("level",) else ByInflow)(_keys(read), _values(read))

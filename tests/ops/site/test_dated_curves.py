@@ -61,3 +61,49 @@ def test_a_table_of_months_in_feet_is_twelve_month_end_levels(tmp_path):
 def test_mistakes(tmp_path, table, cause):
     with pytest.raises(UserError, match=cause):
         loaded(tmp_path, table)
+
+
+def test_a_weekly_curve_spans_the_year(tmp_path):
+    curve = loaded(tmp_path, "Week,Level (m)\n" + "".join(f"{n},{116 - abs(n - 22) / 4}\n" for n in range(1, 53)))
+    assert curve.level_m(date(2027, 6, 1)) == pytest.approx(116 - 0.25 * 2 / 7)  # week 22 ends on 3 June
+
+
+def test_a_level_at_the_start_of_a_month_is_met_as_that_month_begins(tmp_path):
+    curve = loaded(tmp_path, "Month,Level at start of month (m)\n" + "".join(f"{n},{104 + n}\n" for n in range(1, 13)))
+    assert [curve.level_m(date(2027, month, 1), day_fraction=0) for month in (1, 3, 6)] == [105, 107, 110]
+
+
+RULE = '[[reservoirs.tank.rules]]\ntype = "min_release"\nflow_m3s = {{ dates = {}, flow_m3s = [1, 2] }}'
+
+
+@pytest.mark.parametrize(
+    ("written", "warning"),
+    [
+        (
+            'guide_curve_m = { dates = ["01-01", "01-04", "01-10"], level_m = [110, 111, 112] }',
+            "reservoirs.tank.guide_curve_m: all 3 dates were read as days from 1 to 10 January",
+        ),
+        ('guide_max_m = { dates = ["01-04", "01-10"], level_m = [110, 111] }', "tank.guide_max_m: all 2 dates"),
+        (RULE.format(["01-04", "01-10"]), "reservoirs.tank.rules[1].flow_m3s: all 2 dates"),
+        (
+            'guide_curve_m = { dates = ["01-15", "06-01", "06-05"], level_m = [110, 116, 104] }',
+            "tank.guide_curve_m: the guide curve moves 12 m from 1 June to 5 June",
+        ),
+    ],
+)
+def test_suspect_dates_in_the_site_file_load_with_a_warning(tmp_path, written, warning):
+    (found,) = load_site(write_tank(tmp_path, written)).warnings
+    assert warning in found
+
+
+def test_a_short_pulse_of_flow_is_not_suspect(tmp_path):
+    assert not load_site(write_tank(tmp_path, RULE.format(["05-01", "05-10"]))).warnings
+
+
+def test_check_shows_each_curve_as_it_was_read(tmp_path, headrace):
+    written = "guide_curve_m = {{ dates = {dates}, level_m = {level_m} }}\n".format(**DATED)
+    shown = " ".join(
+        headrace("check", write_tank(tmp_path, f"{written}guide_max_m = {[117] * 3 + [118] * 9}")).out.split()
+    )
+    assert "Guide curve, tank 3 points; lowest 104.00 m on 31 Jan, highest 116.00 m on 15 Mar" in shown
+    assert "Guide maximum, tank 12 points; lowest 117.00 m on 31 Jan, highest 118.00 m on 30 Apr" in shown
