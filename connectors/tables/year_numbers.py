@@ -2,7 +2,7 @@
 
 import re
 
-from connectors.tables.cells import words_of
+from connectors.tables.cells import MONTHS, words_of
 from connectors.tables.table import TextTable
 from connectors.tables.year_parts import BY_MONTH, DAYS, PENTADS, WHOLE_MONTHS, Span, YearPart
 from headrace_messages import Message
@@ -54,6 +54,7 @@ def _first_month(table: TextTable, column: int, part: YearPart, numbers: list[in
     """The month in which number 1 is. Rows that run 10, 11, 12, 1 have the calendar's numbers in a water year."""
     month, label = table.options.water_year_start, table.label(column)
     headed, titled = (_says_water_year(text) for text in (table.names[column], " ".join(table.titles)))
+    headed |= next((MONTHS[word] for word in words_of(table.names[column]) if word in MONTHS), 1) > 1  # Oct = 1
     turned = numbers[0] > min(numbers)
     if not month and (headed or (titled and not turned)):
         cure = table.options.spell("water_year_start", 10)

@@ -38,6 +38,16 @@ def stated_placing(table: TextTable, headings: list[str]) -> Placing | None:
     return None
 
 
+def refuse_other_end(table: TextTable, dates: str, values: str) -> None:
+    """Dates that start their periods cannot place values that are for the ends, nor the reverse."""
+    for of_dates, of_values in ((_START, _PLACINGS["end"]), (r"end|ending|fin", _PLACINGS["start"])):
+        if _having(of_dates, [dates]) and _having(of_values, [values]):
+            raise table.error(
+                f"{quoted(dates)} and {quoted(values)} are for opposite ends of each period. "
+                "Give the date of each value, and head the column date."
+            )
+
+
 def placed(table: TextTable, spans: list[Span], headings: list[str], held: bool) -> list[MonthDay]:
     """A value that is held starts with its period. Any other is for the period's end, unless the table says not."""
     if held or all(first == last for first, last in spans):

@@ -34,7 +34,7 @@ from connectors.tables.year_parts import (
     month_and_number,
     part_named,
 )
-from connectors.tables.year_placing import MonthDay, placed, stated_placing
+from connectors.tables.year_placing import MonthDay, placed, refuse_other_end, stated_placing
 from headrace_messages import Message
 
 _UNTIL = re.compile(r"\b(until|till|through|end|ending|fin|jusqu)\b|^(date )?(to|au)( date)?$")
@@ -63,6 +63,7 @@ def date_columns(table: TextTable, named: int | None = None) -> DateColumns:
     names = {at: name for at, name in enumerate(table.names) if not (unit_in(name) or names_a_measurement(name))}
     year = next((at for at, name in names.items() if _YEAR_HEADING.fullmatch(" ".join(words_of(name)))), None)
     parts = {at: part for at, name in names.items() if (part := part_named(name))}
+    parts = {at: part for at, part in parts.items() if not _holds_lengths(table, at, parts)}
     month = next((at for at, part in parts.items() if part is WHOLE_MONTHS), None)
     dates = [at for at, name in enumerate(table.names) if {"date", "dates"} & set(words_of(name)) and not unit_in(name)]
     main = next(
@@ -71,6 +72,15 @@ def date_columns(table: TextTable, named: int | None = None) -> DateColumns:
     if named is not None and named != main:
         main, month = named, None
     return DateColumns(main, None if month == main else month, None if year == main else year)
+
+
+def _holds_lengths(table: TextTable, column: int, parts: dict[int, YearPart]) -> bool:
+    """Whether a column such as `Days` gives the length of each row's month or dekad."""
+    others = set(parts.values()) - {DAYS}
+    if not (others and parts[column] is DAYS and {"days", "jours"} & set(words_of(table.names[column]))):
+        return False
+    least = 28 if others == {WHOLE_MONTHS} else 1
+    return all(cell.isdecimal() and least <= float(cell) <= 31 for cell in table.sample(column))
 
 
 def yearly_dates(table: TextTable, columns: DateColumns, heading: str, held: bool) -> list[MonthDay]:
@@ -174,6 +184,8 @@ def _spans_of(table: TextTable, written: list[WrittenDate], headings: list[str],
             written = [each._replace(day=None) for each in written]
         elif part_named(headings[0]) is WHOLE_MONTHS and written[0].year:
             table.warn(Message("tables.first_of_month"))
+    if not held and any(each.day for each in written):
+        refuse_other_end(table, *headings)
     if not any(each.day for each in written):
         warn_if_cut_short(table, WHOLE_MONTHS, [each.month for each in written])
     return [_span(each) for each in written]

@@ -32,7 +32,7 @@ def read_yearly(path: Path, wanted: Wanted, options: ReadOptions) -> YearlyValue
         raise table.error(f"it has {len(table.rows):,} rows. Give the dates of one year.")
     columns = date_columns(table, named_column(table, options.date_column) if options.date_column else None)
     read = plain_columns(table, [wanted], beside=columns.all)
-    for row in np.flatnonzero(~np.isin(table.lines, read.lines)):
+    for row in np.flatnonzero(~np.isin(table.lines, read.lines)).tolist():
         cell = table.rows[row][columns.main].strip()
         if is_dated(cell) or (table.lines[row] < read.lines[-1] and re.search(r"\d", cell)):
             raise table.error(f"the {wanted.name} is missing. Add it, or remove the row.", row)

@@ -152,6 +152,8 @@ def test_a_held_value_is_not_started_on_the_day_that_it_ends(path):
         ("Week,Level (m)", range(52), {}, "line 2: 0 is not a week"),
         ("Pentad,Level (m)", [1, 30, 60], {}, "72 or 73 pentads"),
         ("Water year month,Level (m)", 12, {}, "water_year_start"),
+        ("Month (Oct=1),Level (m)", 12, {}, "water_year_start"),
+        ("Start date,Level at end of week (m)", ["1 Jan", "8 Jan", "15 Jan"], {}, "opposite ends"),
         ("Rule curve by water year\n\nMonth,Level (m)", 12, {}, "water_year_start"),
         ("Month,Level (m)", 12, OCTOBER, "from January or from the start of the water year"),
         ("Water year month,Level (m)", [10, 11, 12, *range(1, 10)], OCTOBER, "from January or from"),
@@ -187,6 +189,11 @@ def test_what_is_ambiguous_is_refused(read, path, heading, keys, options, cause)
 def test_a_date_without_a_level_is_refused_wherever_it_stands(read, table):
     with pytest.raises(TableError, match="line 4: the level is missing"):
         read(table)
+
+
+def test_a_column_of_the_months_lengths_is_not_their_dates(read):
+    table = rows("Month,Days,Level at start of month (m)", ["Jan,31", "Jun,30"])
+    assert read(table).dates == ((5, 31), (12, 31))
 
 
 def test_a_footnote_is_not_a_date(read):
