@@ -94,6 +94,7 @@ class DispatchGatherer:
                     released_m3s_h=past.released_m3s_h,
                     held_m3s_h=past.held_m3s_h,
                     before_m3s=past.before_m3s,
+                    made_today_mwh=history.made_today_mwh(name, state.level_m),
                 )
                 warnings += [Message("common.about", subject=name, text=each) for each in now.warnings[name]]
                 if state.inflow_source == MONTHLY_MEAN:

@@ -16,7 +16,7 @@ from ops.telemetry.state import PlantState
 from optimiser.dispatch.problem import Flags, UnitState, rated_mw_per_m3s
 from optimiser.model.plant import Plant, Unit
 from optimiser.model.system import Junction
-from optimiser.series import Floats
+from optimiser.series import Floats, days_from
 from optimiser.time_axis import local_instant
 
 _STEP_S = 900
@@ -62,6 +62,7 @@ class OperatingHistory:
         self._running = {name: self._as_ordered(name) for name in grid_section(self._site).thermal}
         self._now: dict[str, bool] = {}
         self._power_mw: dict[str, float] = {}
+        self._metered: dict[str, Floats] = {}
         for node in self._site.system.nodes:
             for unit in node.plant.units if not isinstance(node, Junction) and node.plant else ():
                 self._add_unit(unit, rated_mw_per_m3s(self._site.system, node.name))
@@ -79,6 +80,7 @@ class OperatingHistory:
                 last_ns = first_ns + running.size * _STEP_S * 10**9
                 buckets = self._store.downsample(signal, first_ns, last_ns, _STEP_S)
                 means = np.array([bucket.mean for bucket in buckets], dtype=np.float64)
+                self._metered[signal] = means
                 running = np.where(np.isnan(means), running, means > _RUNNING * rating)
                 if (value := state.value(signal)) is not None:
                     self._now[unit.name] = value > _RUNNING * rating
@@ -105,6 +107,25 @@ class OperatingHistory:
         units = np.array([self._running[unit.name] for unit in plant.units])
         running = np.where(np.isnan(units).all(axis=0), self._usual(plant.running_hours), (units == 1).any(axis=0))
         return max(float(self._span_h[self._today] @ running[self._today]) - _GRACE_H, 0.0)
+
+    def made_today_mwh(self, reservoir: str, level_m: float) -> float | None:
+        """Add up the plant's energy since midnight. None if it has no demand.
+
+        A unit's power comes from its meter, else from its flow, else from the plans. Hours of which nothing is known
+        are taken to have met their demand.
+        """
+        plant, system = self._site.reservoir(reservoir).plant, self._site.system
+        if plant is None or plant.demand is None:
+            return None
+        units_mw = np.array([ordered(self._plans, "power_mw", unit.name, self._middles_s) for unit in plant.units])
+        for kind, to_mw in ("flow", rated_mw_per_m3s(system, reservoir, level_m)), ("power", 1.0):
+            for row, unit in enumerate(plant.units):
+                if (means := self._metered.get(f"{unit.name}.{kind}")) is not None:
+                    units_mw[row] = np.where(np.isnan(means), units_mw[row], np.maximum(means, 0.0) * to_mw)
+        demand_mw = plant.demand.daily_mwh(days_from(self._start.astimezone(self._site.timezone).date(), 1))[0] / 24
+        known_mw = np.nansum(units_mw, axis=0)
+        made_mw = np.where(np.isnan(units_mw).any(axis=0), np.maximum(known_mw, demand_mw), known_mw)
+        return float(self._span_h[self._today] @ made_mw[self._today])
 
     def release(self, reservoir: str, advised_m3s: float, step_h: float) -> PastRelease:
         measured, unmetered = np.full(self._span_h.size, np.nan), np.zeros(self._span_h.size)

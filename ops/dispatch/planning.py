@@ -19,6 +19,7 @@ from optimiser.operation.initial_conditions import initial_conditions
 from optimiser.power.tailwater import tailwater_warnings
 from optimiser.rule_evaluator import index_warnings
 from optimiser.series import Floats
+from optimiser.simulation.prices import Prices
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ class DispatchTask:
 
 def task_for(site: Site, horizon: Horizon, inputs: DispatchInputs) -> DispatchTask:
     section, grid = grid_section(site), hourly_grid(site, horizon, inputs.forecasts)
-    price = section.water_price_per_mwh
+    price, shortfall_weight = section.water_price_per_mwh, (section.revenue_prices() or Prices()).shortfall_weight
     reservoirs = {}
     for name, reservoir in inputs.reservoirs.items():
         end = inputs.ends.get(name) or section.reservoirs.get(name)
@@ -59,7 +60,12 @@ def task_for(site: Site, horizon: Horizon, inputs: DispatchInputs) -> DispatchTa
             end.end_value_per_mcm if end else None if price is None else price * inputs.water_values_mwh_per_mcm[name]
         )
         value_per_m3, level_m = None if value is None else value / 1e6, end.end_level_m if end else None
-        reservoirs[name] = replace(reservoir, value_per_m3=value_per_m3, end_level_m=level_m)
+        # The water value counts each MWh of shortfall as this many MWh, so the same price turns both into money.
+        demands = (plant := inputs.system.reservoirs[name].plant) and plant.demand
+        shortfall = price * shortfall_weight if price and demands and not end else 0.0
+        reservoirs[name] = replace(
+            reservoir, value_per_m3=value_per_m3, end_level_m=level_m, shortfall_cost_per_mwh=shortfall
+        )
     rivers = rivers_for(inputs.system, horizon, grid, reservoirs, inputs.river_m3s, inputs.unavailable)
     problem = DispatchProblem(
         horizon=horizon,

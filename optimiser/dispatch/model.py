@@ -194,7 +194,7 @@ class Model:
     def _limit_power(self, node: str, t: int) -> None:
         groups = groups_of(self.problem, self.problem.plants[node])
         most_mw = sum(unit.max_power_mw for unit in units_of(groups, self.options[node][t][0].counts))
-        penalty = STRICT * self.problem.grid.highest_price_per_mwh
+        penalty = STRICT * self.problem.highest_price_per_mwh
         self.program.prefer(self._plants[node].power_mw[t], high=most_mw, penalty=penalty)
 
     def smooth(self, price_per_mw: float) -> None:

@@ -103,6 +103,12 @@ class Water:
     last_step_m3s: float = np.nan
     """The releases that ramp rules start from, if they are known."""
     end_level_m: float | None = None
+    shortfall_cost_per_mwh: float = 0.0
+    """What the plan pays for its plant's unmet demand: the cost that `value_per_m3` was worked out with."""
+    made_today_mwh: float | None = None
+    """Before the plan starts. None: the demand of those hours."""
+    advised_mwh: Floats | float = 0.0
+    """What the advised release makes."""
 
     def daily_means_m3s(self, release_m3s: Floats, horizon: Horizon) -> Floats:
         """Average a release over each whole day, with what went before the plan."""
@@ -178,6 +184,12 @@ class DispatchProblem:
         return {name: PlanRules(each, self.horizon, self.unavailable) for name, each in self.system.reservoirs.items()}
 
     @cached_property
+    def highest_price_per_mwh(self) -> float:
+        """The most that a MWh could earn, with the shortfall that it averts."""
+        shortfall = max((water.shortfall_cost_per_mwh for water in self.water.values()), default=0.0)
+        return self.grid.highest_price_per_mwh + shortfall
+
+    @cached_property
     def penalty_scale(self) -> dict[str, float]:
         """By node: the most that 1 m3/s for an hour could earn on its river. Penalties are multiples of it."""
         scales = {}
@@ -185,7 +197,7 @@ class DispatchProblem:
             river = [each.name for each in self.system.river_of(node.name).nodes]
             stored = sum(3600 * water.value_per_m3 for name, water in self.water.items() if name in river)
             rated = max(sum(rated_mw_per_m3s(self.system, name) for name in river), 0.01)
-            scales[node.name] = rated * self.grid.highest_price_per_mwh + stored
+            scales[node.name] = rated * self.highest_price_per_mwh + stored
         return scales
 
     def hours_left(self, plant: Plant) -> Floats:
@@ -202,11 +214,12 @@ def with_least_flow(unit: Unit) -> Unit:
     return replace(unit, min_flow_m3s=min(LEAST_LOAD * unit.max_flow_m3s, unit.bands_m3s[0][1]))
 
 
-def rated_mw_per_m3s(system: System, node_name: str) -> float:
-    """What the node's plant makes of each m3/s at its best, before losses in the waterway."""
+def rated_mw_per_m3s(system: System, node_name: str, level_m: float | None = None) -> float:
+    """What the node's plant makes of each m3/s at its best, before losses in the waterway. By default it is full."""
     node = next(node for node in system.nodes if node.name == node_name)
     if isinstance(node, Junction) or node.plant is None:
         return 0.0
-    level_m = node.max_level_m if isinstance(node, Reservoir) else node.headwater_m
+    if level_m is None:
+        level_m = node.max_level_m if isinstance(node, Reservoir) else node.headwater_m
     efficiency = max(unit.peak_efficiency for unit in node.plant.units)
     return power_mw(efficiency, 1.0, level_m - min(node.plant.tailwater_m.y))

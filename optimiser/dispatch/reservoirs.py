@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
+from optimiser.dispatch.flood_room import FloodRoom, ceiling_mcm, flood_room
 from optimiser.dispatch.horizon import MCM_PER_M3S_HOUR
 from optimiser.dispatch.problem import DispatchProblem, rated_mw_per_m3s
 from optimiser.dispatch.replay import NodeHours
-from optimiser.dispatch.supply import FLOOD, FLOW_TARGET, OVERRUN, STRICT
+from optimiser.dispatch.supply import FLOOD, FLOW_TARGET, OVERRUN, POLICY, STRICT
 from optimiser.dispatch.zones import ZoneStates
 from optimiser.linear.program import Program
 from optimiser.linear.routing import Stream
@@ -70,7 +71,7 @@ class Pool:
         self.outflow = self._add_balance(inflow)
         self._add_steadiness()
         self._add_outlet_ratings()
-        self.can_flood = self._add_level_limits()
+        self.can_flood = self._add_level_limits(inflow)
         tops = (self.rules.calendar.zone_tops_mcm * (1 + 1e-9) - self._start_mcm) / MCM_PER_M3S_HOUR
         self.zones = ZoneStates(
             program,
@@ -259,17 +260,53 @@ class Pool:
         self._binaries.append((t, shut))
         self.states[shut] = float(self._stored[t + 1] < self._floor and self.reference.release_m3s[t] <= 1e-6)
 
-    def _add_level_limits(self) -> bool:
+    def _add_level_limits(self, inflow: Stream) -> bool:
         """Add the end level and the highest levels, and tell whether the pool could pass its maximum flood level."""
         reservoir, scale = self.reservoir, self.penalty_scale
+        room = flood_room(self.problem, reservoir.name)
+        most_at_end = self._add_flood_room(room) if room else math.inf
+        if room and any(inflow.terms) and not self.water.budgeted:
+            self._add_evacuation(room)
         if self.water.end_level_m is not None:
-            least = float(self.volume(self.water.end_level_m))
+            least = min(float(self.volume(self.water.end_level_m)), most_at_end)
             self.program.prefer([(self.storage[-1], 1.0)], low=least, penalty=OVERRUN * scale)
         if reservoir.spill_level_m > reservoir.max_level_m:
             most = self.volume(reservoir.max_level_m + _OVER_MAXIMUM_M)
             self._add_ceiling(np.maximum(most, self.advised[1:]), scale)
         flood = self.volume(np.full(len(self.storage), reservoir.highest_level_m))
         return reservoir.has_flood_limit and self._add_ceiling(flood, FLOOD * scale)
+
+    def _add_flood_room(self, room: FloodRoom) -> float:
+        """Keep the pool out of the room for floods as well as the advice does, and return the most that it may end at.
+
+        The excess is charged at its peak, at the end and on average, so that one that cannot be helped excuses no
+        other. The three add up to less than a rule's penalty.
+        """
+        most_mcm = ceiling_mcm(self.problem, self.reservoir.name, room, self._advised_run)
+        most, penalty = (most_mcm - self._start_mcm) / MCM_PER_M3S_HOUR, POLICY / 3 * self.penalty_scale
+        self._add_ceiling(most, penalty)
+        for t in np.flatnonzero(np.array(self._highest[1:]) > most).tolist():
+            share = 1 / most.size + (t == most.size - 1)
+            self.program.prefer([(self.storage[t], 1.0)], high=most[t], penalty=share * penalty)
+        return float(most[-1])
+
+    def _add_evacuation(self, room: FloodRoom) -> None:
+        """Release as much as advised on a day that ends in the room for floods.
+
+        The ceiling alone would let the outlets close whenever a reservoir above sends less than it was advised to.
+        """
+        program, horizon = self.program, self.problem.horizon
+        bottom = (room.bottom_mcm - self._start_mcm) / MCM_PER_M3S_HOUR
+        for day, volume in enumerate(self.water.budget_m3s_h.tolist()):
+            t = horizon.steps_of(day)[-1]
+            height = self._highest[t + 1] - bottom[t]
+            if self.advised[t + 1] > bottom[t] and height > 0 and volume > 0:
+                clear = program.variable(0, 1, integer=True)
+                program.require([(self.storage[t], 1.0), (clear, height)], high=bottom[t] + height)
+                released = [*horizon.day_sum(self.release, day), (clear, volume)]
+                program.prefer(released, low=volume, penalty=OVERRUN * self.penalty_scale)
+                self._binaries.append((t, clear))
+                self.states[clear] = float(self._stored[t + 1] <= bottom[t] + 1e-6 * volume)
 
     def _add_ceiling(self, volumes: Floats, penalty: float) -> bool:
         """Charge the peak above these volumes, and tell whether the pool could get there."""

@@ -11,12 +11,14 @@ from optimiser.dispatch.breaches import TOLERANCE, breaches, during
 from optimiser.dispatch.commitment import Roster, groups_of, rosters
 from optimiser.dispatch.compliance import standings
 from optimiser.dispatch.curves import every_set_is_tried
+from optimiser.dispatch.flood_room import flood_room_warnings
 from optimiser.dispatch.horizon import MCM_PER_M3S_HOUR
 from optimiser.dispatch.limits import limits_at, sentence
 from optimiser.dispatch.plan import Costs, DispatchPlan, Hour, ReservoirHour, ReservoirPlan, Source, UnitHour
 from optimiser.dispatch.problem import DispatchProblem
 from optimiser.dispatch.ramps import too_fast
 from optimiser.dispatch.search import all_off
+from optimiser.dispatch.shortfall import shortfall_warnings
 from optimiser.dispatch.solving import MOST_MISFIT, Solved
 from optimiser.dispatch.supply import add_supply
 from optimiser.linear.program import Program
@@ -183,6 +185,8 @@ def _warnings(
 ) -> Iterator[str]:
     yield from breaches(problem, solved.runs, solved.schedule.thermal_on)
     for name, pool in pools.items():
+        yield from flood_room_warnings(problem, name, solved.runs[name], solved.advised[name])
+        yield from shortfall_warnings(problem, name, solved.runs[name])
         if problem.water[name].budgeted and pool.release_mcm < (1 - _UNSPENT) * pool.budget_mcm:
             yield Message("plan.water_unspent", name=name, share=pool.release_mcm / pool.budget_mcm)
         margin_m = max(_DRAWN_DOWN * (pool.target_level_m - problem.system.reservoirs[name].min_level_m), ON_CURVE_M)

@@ -15,6 +15,7 @@ from optimiser.dispatch.bounds import LEVEL_RAMPS, MAXIMUMS, MINIMUMS, RAMPS, Bo
 from optimiser.dispatch.compliance import DEMAND_TOLERANCE, day_debt_m3s_h, demand_mwh, level_room_m3s_h, surge_m3s
 from optimiser.dispatch.replay import NodeHours
 from optimiser.dispatch.reservoirs import Pool
+from optimiser.dispatch.shortfall import owed_without_rule_mwh, rule_penalty_per_mwh
 from optimiser.dispatch.supply import OVERRUN, POLICY, RULE
 from optimiser.dispatch.zones import Indicator
 from optimiser.kernels import layout
@@ -53,6 +54,9 @@ class RuleConstraints:
                 self._add_late_arrivals(bound, bound.point)
         if self.pool.water.budgeted:
             self._add_budget()
+        if self.pool.water.shortfall_cost_per_mwh > 0:
+            owed = owed_without_rule_mwh(self.pool.problem, self.pool.reservoir.name, self.pool.reference)
+            self._add_energy(owed, self.pool.water.shortfall_cost_per_mwh)
 
     @property
     def _smallest_m3s(self) -> float:
@@ -157,6 +161,8 @@ class RuleConstraints:
             if terms:
                 high = sign * (asked + debt) if sign < 0 else max(asked + debt, 0.0)
                 penalty = self._penalty(bound)
+                if pool.water.priced and sign < 0 and high < 0:  # a small minimum must be worth a unit's step
+                    penalty *= min(max(self._smallest_m3s * horizon.step_h / -high, 1.0), _MOST_LUMPINESS)
                 pool.program.prefer(
                     terms, high=high, penalty=min(penalty, 1e3 * pool.penalty_scale) if uncertain else penalty
                 )
@@ -204,13 +210,17 @@ class RuleConstraints:
         """A budget has the water for the demand in steady running, so peaking may lose only a little of the energy."""
         problem, water = self.pool.problem, self.pool.water
         whole, owed = demand_mwh(problem, self.pool.reservoir.name, self.pool.reference, bound)
-        # Up to this price, no load is ever shed to keep the rule.
-        penalty = problem.grid.unserved_cost_per_mwh * (1.0 if water.budgeted else 0.5)
         if water.budgeted:
             owed = (owed - _PEAKING_LOSS * whole) * ~water.conceded[bound.rule.name]
-        for day in np.flatnonzero(owed > 0).tolist():
-            energy = problem.horizon.day_sum(self.power_mw, day)
-            self.pool.program.prefer(energy, low=float(owed[day]), penalty=penalty)
+            self._add_energy(owed, problem.grid.unserved_cost_per_mwh)  # up to this price, no load is shed for it
+        else:
+            self._add_energy(owed, rule_penalty_per_mwh(problem, self.pool.reservoir.name))
+
+    def _add_energy(self, owed_mwh: Floats, penalty: float) -> None:
+        """Charge each MWh by which the plant falls short of a day's energy."""
+        for day in np.flatnonzero(owed_mwh > 0).tolist():
+            energy = self.pool.problem.horizon.day_sum(self.power_mw, day)
+            self.pool.program.prefer(energy, low=float(owed_mwh[day]), penalty=penalty)
 
     def _volume(self, day: int) -> Terms:
         return self.pool.problem.horizon.day_sum(self.pool.release, day)

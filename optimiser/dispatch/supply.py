@@ -67,7 +67,7 @@ def add_supply(
         supply.unserved_mw.append(program.variable(0, grid.load_mw[t], grid.unserved_cost_per_mwh * hours))
         power += [(supply.export_mw[t], -1.0), (supply.unserved_mw[t], 1.0)]
         if fixed_thermal is not None:
-            power.append((program.slack(STRICT * grid.highest_price_per_mwh * hours), -1.0))
+            power.append((program.slack(STRICT * problem.highest_price_per_mwh * hours), -1.0))
         supply.balances.append(program.require(power, grid.load_mw[t], grid.load_mw[t]))
         if grid.reserve_mw[t] > 0:
             program.require([*spare, (program.variable(cost=grid.reserve_cost_per_mwh * hours), 1.0)], low=wanted_mw)

@@ -37,6 +37,10 @@ class ReservoirInputs:
     """With it the water is priced and not budgeted. It includes what the water makes further down."""
     end_level_m: float | None = None
     """With it there is no budget, and the plan ends at this level or above."""
+    shortfall_cost_per_mwh: float = 0.0
+    """The cost of the plant's unmet demand that `value_per_m3` includes."""
+    made_today_mwh: float | None = None
+    """The plant's energy since midnight. None: the demand of those hours."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,19 +113,21 @@ def _advised_m3s(horizon: Horizon, pool: ReservoirInputs, run: ReservoirRun, hel
 
 def _water(horizon: Horizon, pool: ReservoirInputs, run: ReservoirRun, charge: float) -> Water:
     held_m3s_h, today = _held_m3s_h(pool, run), np.arange(run.days.size) == 0
-    advised = _advised_m3s(horizon, pool, run, held_m3s_h)
+    budgeted = pool.value_per_m3 is None and pool.end_level_m is None
+    advised = _advised_m3s(horizon, pool, run, held_m3s_h * budgeted)
     if run.bound_by[0] == layout.OUTLETS:
         held_m3s_h = max(held_m3s_h, 0.0)
-    budget = np.maximum(advised * horizon.planned_h + held_m3s_h * today, 0.0)
+    # Without a budget nothing is carried over: the plan is judged against the advice from the present level.
+    budget = np.maximum(advised * horizon.planned_h + held_m3s_h * budgeted * today, 0.0)
     released = advised[0] * horizon.gone_h if pool.released_m3s_h is None else pool.released_m3s_h
     limits = [run.limits(day) for day in range(run.days.size)]
     asked_m3s = np.array([sum(each.value for each in day if each.kind == layout.WITHDRAWAL) for day in limits])
     least_m3s_h = np.maximum(run.least_m3s * horizon.day_h, 1e-9)
     share_left = 1 - np.minimum(released * today / least_m3s_h, 1.0)
-    budgeted = pool.value_per_m3 is None and pool.end_level_m is None
     if budgeted:  # a budget does not make up for the hours before the day's first plan
         share_left = np.minimum(share_left, horizon.planned_h / horizon.day_h + max(held_m3s_h, 0.0) / least_m3s_h)
-    # Where the policy opens the outlets it is getting rid of water, which the plan may not keep.
+    # Where the policy opens the outlets it is getting rid of water, which a budget may not keep. Other plans
+    # may keep it, up to the room for floods.
     dumped = np.minimum(advised * horizon.planned_h, budget) * (run.bypass_m3s > 1e-9) * budgeted
     return Water(
         level_m=pool.state.level_m,
@@ -140,4 +146,7 @@ def _water(horizon: Horizon, pool: ReservoirInputs, run: ReservoirRun, charge: f
         yesterday_m3s=run.previous_m3s,
         last_step_m3s=pool.before_m3s[-1] if pool.before_m3s else run.previous_m3s if not horizon.gone_h else np.nan,
         end_level_m=pool.end_level_m,
+        shortfall_cost_per_mwh=pool.shortfall_cost_per_mwh,
+        made_today_mwh=pool.made_today_mwh,
+        advised_mwh=run.energy_mwh * horizon.planned_h / horizon.day_h,
     )
