@@ -71,6 +71,7 @@ class Pool:
         self.outflow = self._add_balance(inflow)
         self._add_steadiness()
         self._add_outlet_ratings()
+        self.room = flood_room(problem, reservoir.name)
         self.can_flood = self._add_level_limits(inflow)
         tops = (self.rules.calendar.zone_tops_mcm * (1 + 1e-9) - self._start_mcm) / MCM_PER_M3S_HOUR
         self.zones = ZoneStates(
@@ -262,8 +263,7 @@ class Pool:
 
     def _add_level_limits(self, inflow: Stream) -> bool:
         """Add the end level and the highest levels, and tell whether the pool could pass its maximum flood level."""
-        reservoir, scale = self.reservoir, self.penalty_scale
-        room = flood_room(self.problem, reservoir.name)
+        reservoir, scale, room = self.reservoir, self.penalty_scale, self.room
         most_at_end = self._add_flood_room(room) if room else math.inf
         if room and any(inflow.terms) and not self.water.budgeted:
             self._add_evacuation(room)

@@ -193,8 +193,22 @@ class RuleConstraints:
         for t, release, known_m3s, hours in periods:
             high = float(bound.values[t]) + sign * (before_m3s - known_m3s)
             change = scaled(release, sign) + scaled(before, -sign)
-            self._prefer_inside(bound, t, change, high, pool.reservoir.largest_release_m3s + abs(high), hours)
+            most, weight_h = pool.reservoir.largest_release_m3s + abs(high), hours + self._head_start_h(bound, t, hours)
+            self._prefer_inside(bound, t, change, high, most, weight_h)
             before, before_m3s = release, known_m3s
+
+    def _head_start_h(self, bound: Bound, t: int, hours: float) -> float:
+        """Add to a ramp's penalty, in hours of it, what breaking it would gain in emptying the room for floods.
+
+        A rise that is too steep releases more in every step until the advised flow is reached.
+        """
+        pool, water = self.pool, self.pool.water
+        if not pool.room or bound.kind != layout.FLOW_RISE or not bound.values[t] > 0:
+            return 0.0
+        if gives_way(bound, pool.reference.bounds) or water.conceded[bound.rule.name].any():
+            return 0.0
+        rising_h = min(hours * water.advised_m3s.max() / bound.values[t], pool.problem.horizon.length_h[t:].sum())
+        return float(rising_h * (POLICY + OVERRUN) * pool.penalty_scale / self._penalty(bound))
 
     def _add_level_ramp(self, bound: Bound) -> None:
         pool, horizon = self.pool, self.pool.problem.horizon

@@ -116,6 +116,12 @@ def test_an_hourly_ramp_is_not_broken_to_leave_the_flood_zone():
     assert "dispatch.over_flood_room" in codes(plan)  # by (80 + 70 + ... + 10) / 2400 = 0.15 m
 
 
+def test_nor_is_it_broken_to_make_up_for_turbines_that_have_no_load():
+    reservoir = dam(130, TOWN, Ramp("anglers", rise_m3s=5, per="hour"), bypass_m3s=Table.constant(60))
+    plan = plan_for((reservoir, 103, DEAR | {"before_m3s": (0.0,)}), load=0)
+    assert flows(plan) == approx(np.minimum(5 * np.arange(1, 25), 60), abs=0.01)
+
+
 @pytest.mark.parametrize("held_m3s_h", [-500.0, 500.0])
 def test_what_earlier_plans_released_today_does_not_change_the_drawdown(held_m3s_h):
     plan = plan_for((dam(40), 103, DEAR | {"held_m3s_h": held_m3s_h}), horizon=hours(12))

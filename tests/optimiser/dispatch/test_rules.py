@@ -158,9 +158,14 @@ def test_a_unit_that_must_stop_faster_than_its_ramp_is_named():
 
 
 def test_with_an_end_level_the_pond_is_filled_first_to_gain_head():
-    reservoir = replace(pond(10), max_level_m=101)
+    reservoir = replace(pond(10), max_level_m=101, zones=(Zone("all"),))
     plan = plan_for(reservoir, 12, pool={"end_level_m": 100.0}, price=50)
     assert flows(plan)[:5] == approx(0, abs=1e-3) and levels(plan)[[5, -1]] == approx([101, 100], abs=0.01)
+
+
+def test_it_is_not_filled_into_its_flood_zone_to_gain_head():
+    plan = plan_for(replace(pond(10), max_level_m=101), 12, pool={"end_level_m": 100.0}, price=50)
+    assert (levels(plan).max(), levels(plan)[-1]) == approx((100.5, 100), abs=0.01)
 
 
 def test_a_budgeted_pond_stays_on_its_curve_at_one_price():
