@@ -181,10 +181,11 @@ def test_the_gain_on_other_years_leaves_out_what_the_floods_forbid(monkeypatch):
 
 @pytest.mark.slow
 def test_under_the_flood_guard_the_years_left_out_are_scored_with_curves_that_were_searched_for():
-    """The curve in force stands on its own flood limits. October to December have no flood, and can be 10 m higher."""
+    """The curve in force stands on its own flood limits. October to December have no flood, and can be 9 m higher."""
     inflow = years_of(20, 21, 22, 19, 18, 20)
-    inflow[43 + 365 * np.arange(6)[:, None] + np.arange(3)] = 300
-    in_force = GuideCurve((100, 100, 100, 105, 109, 109, 109, 109, 100, 100, 100, 100))
+    for first in (43, 120):
+        inflow[first + 365 * np.arange(6)[:, None] + np.arange(3)] = 300
+    in_force = GuideCurve((100, 100, 100, 103, 109, 109, 109, 109, 100, 100, 100, 100))
     gain = plan(flood_dam(inflow=DailySeries(FIRST, inflow)), {"tank": in_force}).validated_gain("tank")
     assert gain.gain_mwh > 3 / 12 * 9 * 20 * MWH_A_YEAR_PER_M_M3S
 
