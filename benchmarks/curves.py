@@ -101,7 +101,7 @@ def main() -> None:
         count, with_rules = 2 + seed % 3, seed >= 103
         title = f"{count} generated, {'with' if with_rules else 'no'} rules"
         against_search(title, random_cascade(seed, count, 6, with_rules))
-    for seed in range(6):
+    for seed in range(10):
         against_search("A lake above a weir", lake_above_weir(seed))
     foresight()
     chain()
