@@ -65,12 +65,18 @@ def _add_reservoir(program: Staircase, pool: RelaxedReservoir, inflow: Change) -
 
 
 def _add_weir(program: Staircase, weir: RelaxedWeir, inflow: Change, now_m3s: Floats) -> tuple[Change, int]:
-    """Return the change of its outflow, and the number of its water balance."""
-    widths_m3s = np.diff(weir.inflow_m3s, axis=0)
-    pieces, run_m3s = _pieces(program, widths_m3s, now_m3s - weir.inflow_m3s[0]), np.maximum(widths_m3s, 1e-9)
-    program.reward(weighted(np.diff(weir.earned_mwh, axis=0) / run_m3s, pieces))
-    outflow = program.total(weighted(np.diff(weir.outflow_m3s, axis=0) / run_m3s, pieces))
-    return outflow, program.require(sum(pieces, Change()) - inflow, 0, 0)
+    """Return the change of its outflow, and the number of its water balance.
+
+    A day is a weighted mean of the corners, which gives their concave hull. Pieces would not fill in their order, since
+    the first ones, for the environmental flow and irrigation, earn nothing.
+    """
+    widths_m3s = np.maximum(np.diff(weir.inflow_m3s, axis=0), 1e-9)
+    passed = ((now_m3s - weir.inflow_m3s[:-1]) / widths_m3s).clip(0, 1)
+    weights = [program.variable(low) for low in np.diff(passed, axis=0, prepend=1.0, append=0.0)]
+    program.require(sum(weights, Change()), 0, 0)
+    program.reward(weighted(weir.earned_mwh, weights))
+    outflow = program.total(weighted(weir.outflow_m3s, weights))
+    return outflow, program.require(weighted(weir.inflow_m3s, weights) - inflow, 0, 0)
 
 
 def multipliers(
