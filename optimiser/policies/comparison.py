@@ -9,9 +9,8 @@ import numpy as np
 
 from headrace_messages import Message
 from optimiser.guide_curves.floods import FloodRecord, clearly_worse_in_floods, flood_records, manages_floods
-from optimiser.policies.bound.reservoirs import may_swing
-from optimiser.policies.bound.river import upper_bound_mwh
 from optimiser.policies.foresight_checks import arrives_later
+from optimiser.policies.gaps import RiverGap, UpperBound, river_gap, total_bound
 from optimiser.policies.planning import Plan
 from optimiser.policies.stochastic import StochasticPolicy
 from optimiser.simulation.objective import ObjectiveFunction
@@ -20,10 +19,6 @@ from optimiser.simulation.record import monthly_shortfall_mwh, period, simulate,
 from optimiser.simulation.results import ReservoirRun, SystemRun
 
 Entry = Literal["guide", "energy", "firm", "reliable", "stochastic", "foresight"]
-
-_CLOSE_GAP, _ROUNDING = 0.01, 1e-6
-_SEARCH_DOUBTS = {f"curves.foresight_{each}" for each in ("unsettled", "unsolved", "ramps", "downstream", "zones")}
-"""Foresight's warnings that a better operation may exist."""
 
 
 @dataclass(frozen=True)
@@ -79,21 +74,6 @@ class Outcome:
     score_mwh: float
     share_of_foresight: float | None
     floods: dict[str, FloodRecord] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class UpperBound:
-    """A score that no operation passes, if on no day it is further outside the level bounds than the compared ones.
-
-    The best operation lies between foresight and this. `gap_mwh` is their difference, and `gap_share` is that over
-    foresight's energy.
-    """
-
-    score_mwh: float
-    gap_mwh: float
-    gap_share: float | None
-    rough_for: tuple[str, ...]
-    """The ponds for which it may be a little too low."""
 
 
 def _policies(made: Plan, entry: Entry) -> dict[str, Policy]:
@@ -162,34 +142,15 @@ def _start(done: SystemRun) -> tuple[date, date, dict[str, float]]:
     return done.days[0].item(), done.days[-1].item(), levels_m
 
 
+def river_gaps(made: Plan, outcomes: Sequence[Outcome]) -> list[RiverGap]:
+    """Bound each river's score, over every operation of the days of these outcomes."""
+    runs = [each.run for each in reversed(outcomes)]
+    return [river_gap(made, problem, runs) for problem in made.river_problems(*_start(runs[0]))]
+
+
 def upper_bound(made: Plan, outcomes: Sequence[Outcome]) -> UpperBound | None:
-    """Bound the score of every operation of the days of these outcomes. None if one of them shows it to be no bound.
-
-    That can happen in a pond whose whole storage passes in an hour or so, where a simulated day is itself rough.
-    """
-    foresight, runs = outcomes[-1], [each.run for each in reversed(outcomes)]
-    most_mwh = sum(upper_bound_mwh(each, runs, made.progress) for each in made.river_problems(*_start(foresight.run)))
-    plants, best_mwh = foresight.run.reservoirs | foresight.run.run_of_river, max(each.score_mwh for each in outcomes)
-    energy_mwh = float(sum(each.energy_mwh.sum() for each in plants.values()))
-    if not best_mwh - _ROUNDING * (energy_mwh + abs(best_mwh) + 1) <= most_mwh < np.inf:
-        return None
-    gap_mwh = max(most_mwh - foresight.score_mwh, 0.0)
-    ponds = tuple(name for name, each in foresight.run.reservoirs.items() if may_swing(each))
-    return UpperBound(foresight.score_mwh + gap_mwh, gap_mwh, gap_mwh / energy_mwh if energy_mwh else None, ponds)
-
-
-def bound_warnings(made: Plan, bound: UpperBound | None) -> list[str]:
-    """Give the warnings of the last foresight, less the doubts that a close bound settles. A wide one adds its own."""
-    warnings = [*made.foresight_warnings]
-    if bound is None:
-        return [*warnings, Message("curves.no_bound")]
-    if bound.rough_for:
-        warnings.append(Message("curves.bound_is_rough", names=[*bound.rough_for]))
-    if bound.gap_share is None:
-        return warnings
-    if bound.gap_share <= _CLOSE_GAP:
-        return [each for each in warnings if getattr(each, "code", "") not in _SEARCH_DOUBTS]
-    return [*warnings, Message("curves.bound_is_wide", mwh=bound.gap_mwh, pct=100 * bound.gap_share)]
+    """Bound the score of all the rivers together. None if a river has no bound."""
+    return total_bound(river_gaps(made, outcomes))
 
 
 def flood_warnings(made: Plan, outcomes: Sequence[Outcome]) -> Iterator[Message]:

@@ -61,7 +61,7 @@ class Plan:
     """On a long chain, called with a first estimate of each curve that is lacking."""
     _gains: dict[str, ValidatedGain] = field(default_factory=dict, init=False)
     _below: dict[str, Downstream] = field(default_factory=dict, init=False)
-    _warnings: list[str] = field(default_factory=list, init=False)
+    _warnings: dict[frozenset[str], Sequence[str]] = field(default_factory=dict, init=False)
     _inputs: dict[str, SimulationInputs] = field(default_factory=dict, init=False)
     _objective_functions: dict[str, ObjectiveFunction] = field(default_factory=dict, init=False)
     _curves: dict[str, TriedCurve] = field(default_factory=dict, init=False)
@@ -154,7 +154,7 @@ class Plan:
             checks = [self.in_force, *rivals] if problem.river.reservoirs.keys() <= self.in_force.keys() else rivals
             best, warnings = river_foresight(problem, checks, self.progress)
             policies |= best
-            self._warnings += warnings
+            self._warnings[frozenset(problem.river.reservoirs)] = warnings
         return policies
 
     def past_outflows_m3s(
@@ -180,7 +180,11 @@ class Plan:
     @property
     def foresight_warnings(self) -> tuple[str, ...]:
         """Those of the last call of `foresight`."""
-        return tuple(self._warnings)
+        return tuple(each for river in self._warnings.values() for each in river)
+
+    def river_warnings(self, reservoirs: Collection[str]) -> Sequence[str]:
+        """Give those of `foresight_warnings` that are about the river of exactly these reservoirs."""
+        return self._warnings.get(frozenset(reservoirs), ())
 
     def start_levels_m(self, first: date, given_m: Mapping[str, float] | None = None) -> dict[str, float]:
         """A pool with no level given starts on its curve."""
@@ -206,12 +210,16 @@ class Plan:
         objectives = {name: self.objective_function(name) for name in done.reservoirs}
         return river_score_mwh(done, objectives, self.criteria.prices)
 
+    def earned_mwh(self, done: SystemRun) -> float:
+        """All the plants' energy, each MWh weighted by its price over the mean price."""
+        price = self.criteria.prices.relative(done.days)
+        pools = sum(self.objective_function(name).earned_mwh(each) for name, each in done.reservoirs.items())
+        return pools + sum(float(price @ each.energy_mwh) for each in done.run_of_river.values())
+
     def revenue(self, done: SystemRun) -> float | None:
         """What all the plants' energy sells for. None where the objective is energy."""
         prices = self.criteria.prices
-        pools = sum(self.objective_function(name).earned_mwh(each) for name, each in done.reservoirs.items())
-        weirs = sum(float(prices.relative(done.days) @ each.energy_mwh) for each in done.run_of_river.values())
-        return prices.mean_per_mwh * (pools + weirs) if prices.currency else None
+        return prices.mean_per_mwh * self.earned_mwh(done) if prices.currency else None
 
     def simulation_inputs(self, name: str) -> SimulationInputs:
         """The reservoir over the days that it is fitted to, with the flows that reach it."""

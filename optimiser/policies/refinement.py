@@ -19,6 +19,7 @@ from optimiser.policies.ramps import ramp_excess_m3s
 from optimiser.progress import Progress, silent
 from optimiser.series import MCM_PER_M3S_DAY, Floats, Ints
 from optimiser.simulation.objective import ObjectiveFunction, river_score_mwh
+from optimiser.simulation.past_flows import first_outflows_m3s
 from optimiser.simulation.policy import GuideCurve, Policy, SimulationInputs
 from optimiser.simulation.record import simulate
 from optimiser.simulation.results import ReservoirRun, SystemRun
@@ -86,11 +87,11 @@ class RiverProblem:
     def past_outflows_m3s(self) -> dict[str, tuple[float, ...]]:
         """Fix the flow before the run at what the curves in force, or else level ones, let out on the first day.
 
-        If it followed foresight's own first day, a large release on that day would fill the reaches with new water.
+        Each starts on its own level, whatever `starts_m` is. A large release, to correct the level or by foresight,
+        would otherwise fill the reaches with new water.
         """
         curves = {name: self.in_force.get(name, level) for name, level in self.starts.items()}
-        runs = simulate(self.river, curves, *self.period, self.starts_m).reservoirs
-        return {name: (float(done.release_m3s[0] + done.spill_m3s[0]),) for name, done in runs.items()}
+        return first_outflows_m3s(simulate(self.river, curves, *self.period))
 
     def tried(self, policies: Mapping[str, Policy]) -> Attempt:
         own = {name: policies[name] for name in self.river.reservoirs}
@@ -112,8 +113,7 @@ class RiverProblem:
 
     def scale_mwh(self, attempt: Attempt) -> float:
         """The size of the score, which penalties may bring near zero."""
-        made_mwh = sum(each.energy_mwh.sum() for each in (attempt.run.reservoirs | attempt.run.run_of_river).values())
-        return float(made_mwh or abs(attempt.score_mwh) or 1.0)
+        return attempt.run.total_energy_mwh or abs(attempt.score_mwh) or 1.0
 
 
 @dataclass(frozen=True, eq=False)

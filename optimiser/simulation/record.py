@@ -13,6 +13,7 @@ from optimiser.frames import frame, volume_row
 from optimiser.model.system import System
 from optimiser.series import DailySeries, Floats, has_no_zone
 from optimiser.simulation.network import run_system
+from optimiser.simulation.past_flows import curves_before, first_outflows_m3s
 from optimiser.simulation.policy import InitialState, Policy
 from optimiser.simulation.results import ReservoirRun, RiverRun, SystemRun
 from optimiser.time_axis import LONGEST_STEP, TimeAxis, period_starts, standard_zone, sums_between
@@ -66,7 +67,8 @@ def simulate(
     step, of reservoirs that have no policy here because an earlier run holds for them.
 
     `past_outflow_m3s` has each reservoir's outflow in the steps before the run, oldest first. By default it is the
-    policy's own `past_outflow_m3s`, if it has one, or else the outflow of the first step.
+    policy's own `past_outflow_m3s`, if it has one, or else the outflow of the first step. Where a reservoir starts off
+    its curve, it is the first step's outflow with the whole river on its curves.
     """
     first, last = period(system.river_of(*policies) if policies else system, first, last)
     uncovered = [n.name for n in system.nodes if n.inflow and not n.inflow.start <= first <= last <= n.inflow.end]
@@ -86,6 +88,11 @@ def simulate(
         for name, each in policies.items()
         if (past := (past_outflow_m3s or {}).get(name) or getattr(each, "past_outflow_m3s", ()))
     }
+    curves = curves_before(system, axis, policies, start_levels_m or {})
+    if curves.keys() - starts.keys():
+        on_curves = run_system(system, axis, inflows, curves, starts, known_outflow_m3s=known_outflow_m3s).trace(0)
+        for name, past in first_outflows_m3s(on_curves).items():
+            starts.setdefault(name, InitialState(past_outflow_m3s=past))
     for name, level_m in (start_levels_m or {}).items():
         system.reservoirs[name].geometry.require(level_m, f"the starting level of {name}")
         starts[name] = replace(starts.get(name, InitialState()), level_m=level_m)

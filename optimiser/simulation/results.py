@@ -255,6 +255,11 @@ class SystemRun:
     transit_change_mcm: Floats
     axis: TimeAxis
 
+    @property
+    def total_energy_mwh(self) -> float:
+        """For one trace, what all the plants made."""
+        return float(sum(each.energy_mwh.sum() for each in (self.reservoirs | self.run_of_river).values()))
+
     def outflow_m3s(self, name: str) -> Floats:
         """Give what a node sends down the river."""
         if name in self.reservoirs:

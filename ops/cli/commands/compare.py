@@ -1,6 +1,8 @@
 """`headrace compare`: policies and curves side by side."""
 
 import os
+import re
+from collections.abc import Collection
 from dataclasses import replace
 from datetime import date, timedelta
 from enum import StrEnum
@@ -30,15 +32,34 @@ class Compared(StrEnum):
     FORESIGHT = "foresight"
 
 
-def _curve(text: str, system: "System", warnings: list[str]) -> "dict[str, GuideCurve]":
+def _parts(text: str, names: Collection[str]) -> list[str]:
+    """Split `upper=...+lower=...`. A reservoir's or a file's own name may have a plus sign too.
+
+    The mark is not a semicolon, since a shell would end the command there and drop the other curves unseen.
+    """
+    parts, known = [], "|".join(map(re.escape, names))
+    while found := re.fullmatch(rf"([^=]*=.*?)\s*\+\s*((?:{known}|[^+=]*)=.*)", text):
+        part, text = found.groups()
+        parts.append(part)
+    return [*parts, text]
+
+
+def _curves(text: str, system: "System", warnings: list[str]) -> "dict[str, GuideCurve]":
+    parts = _parts(text, system.reservoirs)
+    given = by_name("--curve", parts, system.reservoirs).items()
+    return {
+        name: _curve(part, name, listed, system, warnings) for part, (name, listed) in zip(parts, given, strict=True)
+    }
+
+
+def _curve(text: str, name: str, listed: str, system: "System", warnings: list[str]) -> "GuideCurve":
     from ops.site.sources.curves import curve_from
     from ops.site.sources.tables import TableSource
     from optimiser.simulation.policy import GuideCurve
 
-    ((name, listed),) = by_name("--curve", [text], system.reservoirs).items()
     low_m, high_m = system.reservoirs[name].min_level_m, system.reservoirs[name].max_level_m
     if os.path.isfile(listed):  # noqa: PTH113 (never raises, as on a name that is too long)
-        return {name: curve_from(TableSource(file=listed), Path(), low_m, high_m, warnings)}
+        return curve_from(TableSource(file=listed), Path(), low_m, high_m, warnings)
     points = [each.rpartition(":") for each in listed.strip(" []").replace(",", " ").split()]
     try:
         dates, levels_m = [day for day, _, _ in points if day], tuple(float(level) for _, _, level in points)
@@ -53,7 +74,7 @@ def _curve(text: str, system: "System", warnings: list[str]) -> "dict[str, Guide
         if not low_m <= level_m <= high_m:
             pool = f"{low_m:g} to {high_m:g} m"
             raise UserError(f"--curve {text}: {level_m:g} m is outside the pool of {name}. Keep it within {pool}.")
-    return {name: GuideCurve.from_dates(dates, levels_m) if dates else GuideCurve(levels_m)}
+    return GuideCurve.from_dates(dates, levels_m) if dates else GuideCurve(levels_m)
 
 
 def _scored_days(
@@ -87,7 +108,8 @@ def register(app: typer.Typer) -> None:
             list[str] | None,
             typer.Option(
                 metavar="[NAME=]M,M,...",
-                help="Twelve levels, MM-DD:M pairs or a file. May be repeated.",
+                help="Twelve levels, MM-DD:M pairs or a file. Repeat it for more rows. "
+                "For several reservoirs in one row, give upper=...+lower=...",
             ),
         ] = None,
         fit_first: Annotated[date | None, day_option("--fit-from", "The first day to learn from.")] = None,
@@ -105,6 +127,7 @@ def register(app: typer.Typer) -> None:
         from ops.site.load import load_site
         from ops.site.planning import objective_warnings, record_warnings, site_plan
         from optimiser.policies import comparison
+        from optimiser.policies.gaps import bound_warnings
 
         check_outputs(None, plot)
         loaded = load_site(site)
@@ -113,17 +136,17 @@ def register(app: typer.Typer) -> None:
         entries: list[comparison.Entry] = [each.value for each in policy or usual]
         warnings = [*loaded.warnings, *objective_warnings(loaded)]
         warnings += [each for name in system.reservoirs for each in record_warnings(system, name)]
-        curves = {f"curve {number}": _curve(text, system, warnings) for number, text in enumerate(curve or (), 1)}
+        curves = {f"curve {number}": _curves(text, system, warnings) for number, text in enumerate(curve or (), 1)}
         first, last = _scored_days(system, (fit_first, fit_last), first, last)
         levels_m = figures("--start-level", start_level, system.reservoirs)
         with progress_bar() as progress:
             made = replace(made, fit=(fit_first, fit_last), progress=progress)
             outcomes = comparison.compare(made, entries, curves, first, last, levels_m)
-            bound = comparison.upper_bound(made, outcomes)
+            rivers = comparison.river_gaps(made, outcomes)
         if plot:
             save_charts([chart for name in system.reservoirs for chart in comparison_charts(name, outcomes)], plot)
-        document = comparison_document(made, outcomes, bound)
-        warnings += [*comparison.flood_warnings(made, outcomes), *comparison.bound_warnings(made, bound)]
+        document = comparison_document(made, outcomes, rivers)
+        warnings += [*comparison.flood_warnings(made, outcomes), *bound_warnings(made, rivers)]
         print_warnings(warnings)
         if json:
             print_json({**document, "warnings": warnings})

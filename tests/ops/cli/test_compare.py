@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from ops.site.examples import example_folder
+from ops.site.load import load_site
 
 pytestmark = pytest.mark.slow
 
@@ -59,6 +60,23 @@ def test_a_cascade_has_a_table_for_each_pool_and_one_for_all(headrace, tmp_path)
     assert "flattering" not in done.out
     drawing = (tmp_path / "both.svg").read_text()
     assert all(text in drawing for text in ("upper: guide curves", "lower: level", "lower: release", "foresight"))
+
+
+def test_one_row_may_have_curves_for_several_reservoirs(headrace, tmp_path):
+    pools = load_site(CASCADE).system.reservoirs
+    levels_m = {name: [pool.max_level_m - 1] * 12 for name, pool in pools.items()}
+    table = tmp_path / "wet+dry;2.csv"
+    table.write_text("month,level_m\n" + "".join(f"{n},{m}\n" for n, m in enumerate(levels_m["upper"], 1)))
+    upper, lower = f"upper={table}", f"lower={','.join(map(str, levels_m['lower']))}"
+    month = (CASCADE, "--from", "2024-03-01", "--to", "2024-03-31", "--policy", "guide")
+    rows = (f"{upper}+{lower}", f"{lower} + {upper}", upper)
+    document = headrace("compare", *month, *(word for row in rows for word in ("--curve", row)), "--json").json
+    assert list(document["policies"]) == ["guide", "curve 1", "curve 2", "curve 3", "foresight"]
+    for name, each in document["reservoirs"].items():
+        curves_m = [policy["guide_curve_m"] for policy in each["policies"].values()]
+        assert curves_m[1:4] == [levels_m[name], levels_m[name], levels_m[name] if name == "upper" else curves_m[0]]
+    assert "given twice for lower" in headrace("compare", *month, "--curve", f"{lower}+{lower}").err
+    assert "has no 'uper'" in headrace("compare", *month, "--curve", f"{lower}+uper={table}").err
 
 
 @pytest.mark.parametrize(

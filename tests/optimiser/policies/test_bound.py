@@ -11,9 +11,10 @@ from optimiser.model.outlets import Outlet
 from optimiser.model.plant import Demand, RunOfRiver, Unit
 from optimiser.model.reach import Reach
 from optimiser.model.system import Junction, System
-from optimiser.policies import comparison
+from optimiser.policies import gaps
 from optimiser.policies.bound.river import relaxed_river, upper_bound_mwh
-from optimiser.policies.comparison import bound_warnings, compare, flood_warnings, upper_bound
+from optimiser.policies.comparison import compare, flood_warnings, river_gaps, upper_bound
+from optimiser.policies.gaps import bound_warnings, total_bound
 from optimiser.policies.planning import Criteria, plan
 from optimiser.series import MCM_PER_M3S_DAY, DailySeries
 from optimiser.simulation.prices import Prices
@@ -161,9 +162,9 @@ def test_a_close_bound_settles_the_doubts_about_foresight_and_a_wide_one_adds_it
     def compared(step_m3s):
         pool = tank([20.0] * 40 + [50.0] * 20, rules=(rules.Ramp("ramp", step_m3s, step_m3s),), min_level_m=109)
         made = plan(System((pool,)), {"tank": flat(110)}, criteria=Criteria(Prices()))
-        bound = upper_bound(made, compare(made, ["guide"]))
+        rivers = river_gaps(made, compare(made, ["guide"]))
         assert "curves.foresight_ramps" in [each.code for each in made.foresight_warnings]
-        return bound.gap_share, [each.code for each in bound_warnings(made, bound)]
+        return total_bound(rivers).gap_share, [each.code for each in bound_warnings(made, rivers)]
 
     (close, none), (wide, warnings) = compared(5.0), compared(0.1)
     assert 0 < close < 0.002 < 0.05 < wide
@@ -174,9 +175,9 @@ def test_a_close_bound_settles_the_doubts_about_foresight_and_a_wide_one_adds_it
 def test_a_figure_that_is_no_bound_is_not_shown(monkeypatch, share):
     made = plan(System((tank([20.0] * 30),)), {"tank": flat(110)})
     outcomes = compare(made, ["guide"])
-    monkeypatch.setattr(comparison, "upper_bound_mwh", lambda *_: share * outcomes[-1].score_mwh)
+    monkeypatch.setattr(gaps, "upper_bound_mwh", lambda *_: share * outcomes[-1].score_mwh)
     assert upper_bound(made, outcomes) is None
-    assert [each.code for each in bound_warnings(made, None)] == ["curves.no_bound"]
+    assert [each.code for each in bound_warnings(made, river_gaps(made, outcomes))] == ["curves.no_bound"]
 
 
 @pytest.mark.slow
@@ -184,7 +185,7 @@ def test_it_says_that_it_is_rough_for_a_pond_with_rules_by_zone():
     fish = rules.MinRelease("fish", Seasonal.constant(1.0), zones=("conservation",))
     for low_m, codes in ((105.0, []), (109.9, ["curves.bound_is_rough"])):  # 20 m3/s for an hour is 0.8 cm
         made = plan(System((tank([20.0] * 20, min_level_m=low_m, rules=(fish,)),)), {"tank": flat(110)})
-        assert [each.code for each in bound_warnings(made, upper_bound(made, compare(made, [])))] == codes
+        assert [each.code for each in bound_warnings(made, river_gaps(made, compare(made, [])))] == codes
 
 
 def test_it_allows_for_a_side_river_that_loses_water_or_irrigates_upstream():
@@ -227,3 +228,43 @@ def test_a_comparison_says_that_its_policies_know_the_flows_downstream():
 def test_separate_rivers_add_up():
     made = plan(System((level_pool([40.0] * 9), level_pool([10.0] * 9, name="b"))), {"tank": flat(110), "b": flat(110)})
     assert upper_bound(made, compare(made, [])).score_mwh == pytest.approx(9 * 50 * 110 * MWH_PER_M_M3S_DAY, rel=2e-4)
+
+
+def test_a_large_river_does_not_hide_the_doubts_about_a_small_one():
+    inflow_m3s = [20.0] * 40 + [50.0] * 20
+    pools = [
+        tank(inflow_m3s, name, rules=(rules.Ramp("ramp", step_m3s, step_m3s),), min_level_m=109)
+        for name, step_m3s in (("wide", 0.1), ("close", 5.0))
+    ]
+    big = level_pool([9000.0] * 60, name="big", plant=powerhouse("big", 9000.0))
+    made = plan(System((*pools, big)), dict.fromkeys(("wide", "close", "big"), flat(110)))
+    rivers = river_gaps(made, compare(made, ["guide"]))
+    assert total_bound(rivers).gap_share < 0.002
+    assert {each.figures["name"] for each in made.foresight_warnings} == {"wide", "close"}
+    ramps, wide = bound_warnings(made, rivers)
+    assert (ramps.code, ramps.figures["name"]) == ("curves.foresight_ramps", "wide")
+    assert (wide.code, wide.figures["names"]) == ("curves.bound_is_wide", ("wide",))
+    assert wide.figures["pct"] > 5
+
+
+def test_slack_on_one_river_does_not_hide_a_false_bound_on_another(monkeypatch):
+    made = plan(System((level_pool([40.0] * 9), level_pool([10.0] * 9, name="b"))), {"tank": flat(110), "b": flat(110)})
+    m3s_mwh, claimed_m3s = 9 * 110 * MWH_PER_M_M3S_DAY, {"tank": 40.2, "b": 9.9}
+    monkeypatch.setattr(gaps, "upper_bound_mwh", lambda each, *_: m3s_mwh * claimed_m3s[each.river.nodes[0].name])
+    rivers = river_gaps(made, compare(made, []))
+    bounds = {each.reservoirs: each.upper_bound for each in rivers}
+    assert bounds["tank",].gap_share == pytest.approx(0.2 / 40, rel=1e-3)
+    assert bounds["b",] is total_bound(rivers) is None
+    assert [(each.code, each.figures["names"]) for each in bound_warnings(made, rivers)] == [
+        ("curves.no_bound", ("b",))
+    ]
+
+
+@pytest.mark.parametrize(("passing_m3s", "irrigation_m3s"), [(5.0, 0.0), (0.0, 5.0), (2.0, 3.0)])
+def test_it_is_close_where_a_weir_makes_nothing_of_the_first_flow(passing_m3s, irrigation_m3s):
+    first = Seasonal.constant(passing_m3s), Seasonal.constant(irrigation_m3s)
+    weir = RunOfRiver(powerhouse("weir", 20.0), 100.0, None, *first)
+    lake = tank([10.0] * 50, plant=None, bypass_m3s=Table.constant(100.0))
+    made = plan(System((lake, weir), (Reach("tank", "weir"),)), {"tank": flat(95)})
+    # The best is to let out 25 m3/s on 20 of the days, and none on the others. The turbines then get 20 of each 25.
+    assert bound_mwh(made) == pytest.approx(20 * 20 * 100 * MWH_PER_M_M3S_DAY, rel=1e-3)

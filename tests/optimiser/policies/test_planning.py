@@ -1,6 +1,6 @@
 import pickle
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -130,6 +130,21 @@ def test_compared_policies_find_the_same_water_on_its_way():
     assert drawn.run.reservoirs["tank"].release_m3s[0] == pytest.approx(205)
     assert drawn.run.reservoirs["lower"].inflow_m3s[:3] == pytest.approx(5)  # what the curve in force lets out
     assert drawn.score_mwh < foresight.score_mwh
+
+
+@pytest.mark.parametrize(("start_m", "first_m3s"), [(106.0, 105), (105.0, 5), (104.0, 0)])
+def test_correcting_the_starting_level_puts_no_water_on_its_way_before_the_run(start_m, first_m3s):
+    pools = [tank([5.0] * 15, bypass_m3s=Table.constant(200.0)), tank(None, "next", bypass_m3s=Table.constant(200.0))]
+    river = System((*pools, tank(None, "last")), (Reach("tank", "next"), Reach("next", "last", 3.0)))
+    made, start = plan(river, dict.fromkeys(river.reservoirs, flat(105))), {"tank": start_m}
+    runs = [each.run for each in compare(made, ["guide"], start_levels_m=start)]
+    guided = simulate(river, made.in_force, start_levels_m=start)
+    for run in (*runs, guided):
+        assert run.reservoirs["last"].inflow_m3s[:3] == pytest.approx(5)  # the inflow, as on the level curves
+    assert guided.reservoirs["last"].inflow_m3s[3] == pytest.approx(first_m3s)  # 1 m is 100 m3/s for a day
+    assert made.score_mwh(guided) == pytest.approx(made.score_mwh(runs[0]))
+    hourly = simulate(river, made.in_force, start_levels_m=start, step=timedelta(hours=1))
+    assert hourly.reservoirs["last"].inflow_m3s[:72] == pytest.approx(5)
 
 
 def test_a_withdrawal_by_date_and_level_is_owed_at_each_dates_own_greatest_level():
