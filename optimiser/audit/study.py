@@ -112,7 +112,9 @@ def _runs(
     planned = plan(ideal, {name: terms[name].curve for name in curves}, objective="energy", progress=progress)
     knowing = planned.foresight(start_levels_m=starts_m, rivals=[curves])
     cases = ((ideal, curves), (limited, curves), (ideal, knowing))
-    best, usual, foreseen = (simulate(system, policies, start_levels_m=starts_m) for system, policies in cases)
+    best, usual, foreseen = (
+        simulate(system, policies, start_levels_m=starts_m, past_on_curves=True) for system, policies in cases
+    )
     runs = {
         name: Runs(
             best.reservoirs[name],
@@ -134,7 +136,12 @@ def _missed_below_mwh(readings: Readings, name: str, usual: SystemRun, rates: Ma
     if not seen.gauged.any() or not any(each in rates or each in usual.run_of_river for each in below):
         return np.full(days.size, np.nan)
     own_m3s = observed.own_m3s | {name: observed.own_m3s[name] - seen.lost_m3s}
-    less = simulate(with_inflows(readings.stated, days, own_m3s), readings.curves, start_levels_m=readings.starts_m)
+    less = simulate(
+        with_inflows(readings.stated, days, own_m3s),
+        readings.curves,
+        start_levels_m=readings.starts_m,
+        past_on_curves=True,
+    )
 
     def made_mwh(run: SystemRun) -> Floats:
         stored = [valued_mwh(run.reservoirs[each], rates[each]) for each in below if each in rates]

@@ -58,6 +58,7 @@ def simulate(
     *,
     known_outflow_m3s: Mapping[str, Floats] | None = None,
     past_outflow_m3s: Mapping[str, tuple[float, ...]] | None = None,
+    past_on_curves: bool = False,
 ) -> SystemRun:
     """Follow each reservoir's policy, within its rules, from `first` to `last` (by default, the whole record).
 
@@ -67,8 +68,9 @@ def simulate(
     step, of reservoirs that have no policy here because an earlier run holds for them.
 
     `past_outflow_m3s` has each reservoir's outflow in the steps before the run, oldest first. By default it is the
-    policy's own `past_outflow_m3s`, if it has one, or else the outflow of the first step. Where a reservoir starts off
-    its curve, it is the first step's outflow with the whole river on its curves.
+    policy's own `past_outflow_m3s`, if it has one, or else the outflow of the first step. A reservoir that starts above
+    its curve then fills the reaches with water that it never held. `past_on_curves` takes in its place the first step's
+    outflow with the whole river on its curves.
     """
     first, last = period(system.river_of(*policies) if policies else system, first, last)
     uncovered = [n.name for n in system.nodes if n.inflow and not n.inflow.start <= first <= last <= n.inflow.end]
@@ -88,7 +90,7 @@ def simulate(
         for name, each in policies.items()
         if (past := (past_outflow_m3s or {}).get(name) or getattr(each, "past_outflow_m3s", ()))
     }
-    curves = curves_before(system, axis, policies, start_levels_m or {})
+    curves = curves_before(system, axis, policies, start_levels_m or {}) if past_on_curves else {}
     if curves.keys() - starts.keys():
         on_curves = run_system(system, axis, inflows, curves, starts, known_outflow_m3s=known_outflow_m3s).trace(0)
         for name, past in first_outflows_m3s(on_curves).items():

@@ -53,6 +53,8 @@ def _curves(text: str, system: "System", warnings: list[str]) -> "dict[str, Guid
 
 
 def _curve(text: str, name: str, listed: str, system: "System", warnings: list[str]) -> "GuideCurve":
+    from connectors.tables.year_checks import crowding_warnings
+    from headrace_messages import Message
     from ops.site.sources.curves import curve_from
     from ops.site.sources.tables import TableSource
     from optimiser.simulation.policy import GuideCurve
@@ -74,7 +76,10 @@ def _curve(text: str, name: str, listed: str, system: "System", warnings: list[s
         if not low_m <= level_m <= high_m:
             pool = f"{low_m:g} to {high_m:g} m"
             raise UserError(f"--curve {text}: {level_m:g} m is outside the pool of {name}. Keep it within {pool}.")
-    return GuideCurve.from_dates(dates, levels_m) if dates else GuideCurve(levels_m)
+    curve = GuideCurve.from_dates(dates, levels_m) if dates else GuideCurve(levels_m)
+    crowded = crowding_warnings(curve.dated.dates if curve.dated else (), held=False)
+    warnings += [Message("common.about", subject=f"--curve {text}", text=each) for each in crowded]
+    return curve
 
 
 def _scored_days(

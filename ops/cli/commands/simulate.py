@@ -111,7 +111,9 @@ def register(app: typer.Typer) -> None:
                 policies = made.policies("stochastic")
             else:
                 policies = made.policies("guide" if policy else None)
-            run = record.simulate(loaded.system, policies, first, last, levels_m, length, loaded.timezone)
+            run = record.simulate(
+                loaded.system, policies, first, last, levels_m, length, loaded.timezone, past_on_curves=True
+            )
         names = {name: str(policy or section.policy) for name, section in loaded.file.reservoirs.items()}
         if out:
             print_warnings(write_results(out, *step_table(run, names, timed=step is not None), "SIMULATE"))

@@ -52,6 +52,11 @@ def test_a_run_of_less_than_a_year_is_shown_as_it_was_and_not_scaled_to_a_year(h
     assert "a year" not in shown
 
 
+def test_a_curve_whose_dates_seem_to_be_day_first_is_named(headrace):
+    done = headrace("compare", RWEGURA, *PERIOD, "--policy", "guide", "--curve", "01-02:2148,01-06:2150,01-10:2149")
+    assert "--curve 01-02:2148" in done.err and "month first" in done.err
+
+
 def test_a_cascade_has_a_table_for_each_pool_and_one_for_all(headrace, tmp_path):
     years = ("--fit-from", "2020-01-01", "--fit-to", "2023-12-31")
     done = headrace("compare", CASCADE, *years, "--policy", "reliable", "--plot", tmp_path / "both.svg")

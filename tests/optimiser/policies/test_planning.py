@@ -138,12 +138,12 @@ def test_correcting_the_starting_level_puts_no_water_on_its_way_before_the_run(s
     river = System((*pools, tank(None, "last")), (Reach("tank", "next"), Reach("next", "last", 3.0)))
     made, start = plan(river, dict.fromkeys(river.reservoirs, flat(105))), {"tank": start_m}
     runs = [each.run for each in compare(made, ["guide"], start_levels_m=start)]
-    guided = simulate(river, made.in_force, start_levels_m=start)
+    guided = simulate(river, made.in_force, start_levels_m=start, past_on_curves=True)
     for run in (*runs, guided):
         assert run.reservoirs["last"].inflow_m3s[:3] == pytest.approx(5)  # the inflow, as on the level curves
     assert guided.reservoirs["last"].inflow_m3s[3] == pytest.approx(first_m3s)  # 1 m is 100 m3/s for a day
     assert made.score_mwh(guided) == pytest.approx(made.score_mwh(runs[0]))
-    hourly = simulate(river, made.in_force, start_levels_m=start, step=timedelta(hours=1))
+    hourly = simulate(river, made.in_force, start_levels_m=start, step=timedelta(hours=1), past_on_curves=True)
     assert hourly.reservoirs["last"].inflow_m3s[:72] == pytest.approx(5)
 
 

@@ -123,7 +123,7 @@ def test_a_downstream_limit_allows_for_local_inflow_and_travel_time():
     run = simulate(system, {"tank": flat(100)}, start_levels_m={"tank": 108})
 
     assert run.reservoirs["tank"].release_m3s == pytest.approx([35, 10, 0, 35, 35, 35, 35])
-    assert run.node_inflow_m3s["town"] == pytest.approx([15, 15, 40, 40, 45, 40, 40])  # 10 m3/s left before the run
+    assert run.node_inflow_m3s["town"] == pytest.approx([40, 40, 40, 40, 45, 40, 40])
     assert unmet_days(run.reservoirs["tank"]) == {"town": 1}
 
 
