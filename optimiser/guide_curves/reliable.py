@@ -23,6 +23,8 @@ _DIRECTIONS = np.vstack([np.ones(12), np.maximum(1 - _APART[::2] / 3, 0), np.eye
 _SPANS = [np.roll(np.arange(12) < count, first) for count in range(2, 7) for first in range(12)]
 _TRANSFERS = np.vstack([_SPANS, _DIRECTIONS])
 """Also spans of months: water moves from one month to another, and the releases between them stay as they are."""
+_WEIR_SHARE = 0.1
+"""Of the river's energy. Smaller run-of-river plants do not pay for a wider search, which takes thrice the time."""
 _BEND_COST = 0.0005
 """A small curvature penalty breaks ties: a bend of a tenth of the pool costs 0.0005% of the energy."""
 _SHORT_YEARS = 5
@@ -192,8 +194,9 @@ class CurveSearch:
     @cached_property
     def _feeds_weir(self) -> bool:
         """A run-of-river plant makes nothing at low flows. A month with such a release has no slope to lead it out."""
-        river = self.daily.river
-        return any(river.drains_into(name, weir) for name in self.names for weir in river.run_of_river)
+        river, shares = self.daily.river, self.daily.weir_shares
+        fed = [weir for weir in shares if any(river.drains_into(name, weir) for name in self.names)]
+        return sum(shares[weir] for weir in fed) > _WEIR_SHARE
 
     def _rounds(self, trial: RiverTrial, most: int) -> int:
         river = trial.river

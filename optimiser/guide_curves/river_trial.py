@@ -55,6 +55,8 @@ class RiverTrial:
     mwh_per_day: float
     floods: dict[str, list[Ints]]
     """Each reservoir's large floods, as steps of `axis`. Only a daily trial has any."""
+    weir_shares: dict[str, float]
+    """Each run-of-river plant's share of the river's energy."""
     inflow_caps: dict[str, list[Cap]] = field(default_factory=dict)
 
     @classmethod
@@ -87,7 +89,8 @@ class RiverTrial:
         price = next(iter(objectives.values())).prices.relative(axis.dates)
         steps = Steps(np.ones(len(axis)), price, axis.month_starts)
         floods = large_floods(river, done) if daily else {}
-        return cls(river, axis, np.arange(len(axis)), steps, own_m3s, pools, mwh_per_day, floods)
+        shares = {name: float(each.energy_mwh.mean()) / mwh_per_day for name, each in done.run_of_river.items()}
+        return cls(river, axis, np.arange(len(axis)), steps, own_m3s, pools, mwh_per_day, floods, shares)
 
     @property
     def year(self) -> Ints:
