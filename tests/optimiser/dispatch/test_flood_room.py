@@ -91,6 +91,33 @@ def test_guide_max_holds_dear_water_down_too():
     assert "guide_max_m (100.10 m)" in plan.warnings[0]
 
 
+def test_a_pool_a_little_over_guide_max_returns_through_its_turbines():
+    pool = dam(5, guide_max_m=Seasonal.constant(100.5), recovery_days=1)
+    plan = plan_for((pool, 100.6, DEAR))
+    assert levels(plan)[-1] == approx(100.5, abs=1e-3)
+    assert not any(hour.reservoirs["lake"].bypass_m3s for hour in plan.hours)
+
+
+def test_a_pool_a_little_into_its_flood_zone_has_a_day_to_leave_it():
+    plan = plan_for((dam(40, recovery_days=1), 101.1, DEAR))  # the advice is 90 m3/s, to reach its curve
+    assert flows(plan) == approx([40 + 10] * 24, 1e-3)
+
+
+def test_a_pool_on_guide_max_keeps_the_nights_water_for_the_evening():
+    pool = dam(5, guide_max_m=Seasonal.constant(100.5))
+    plan = plan_for((pool, 100.5, {"end_level_m": 100.5}), price=[1] * 18 + [900] * 6)
+    assert (flows(plan), codes(plan)) == (approx([0] * 18 + [20] * 6, abs=0.01), [])
+
+
+def test_a_later_plan_does_not_forgive_what_was_kept_above_guide_max_for_the_evening():
+    pool = dam(5, guide_max_m=Seasonal.constant(100.5), recovery_days=1)
+    assert levels(plan_for((pool, 100.525, DEAR), horizon=hours(12)))[-1] == approx(100.5, abs=1e-3)
+
+
+def test_water_that_is_sold_at_a_profit_is_not_said_to_be_released_for_floods():
+    assert codes(plan_for((dam(5), 101.01, {"value_per_m3": 1e-3}))).count("dispatch.value_overruled") == 0
+
+
 def test_a_curve_in_force_above_guide_max_may_still_be_followed():
     plan = plan_for((dam(40, guide_max_m=Seasonal.constant(100.1)), 100.5, DEAR), curve_m=100.5)
     assert levels(plan) == approx([100.5] * 24, abs=1e-3)
