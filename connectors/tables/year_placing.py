@@ -16,12 +16,13 @@ _PERIOD = rf"(?:{ANY_PART}|period|periode)"
 _OF_PERIOD = rf"(?: (?:of|the|each|every|de|du|la|chaque|day|jour))* ?{_PERIOD}"
 _START = r"start(?:ing)?|begin(?:ning)?|commencing|debut|1st|1er"
 _PLACINGS: dict[Placing, str] = {
-    "start": rf"(?:{_START}|first|premier){_OF_PERIOD}|{_PERIOD} (?:{_START})|bom",
+    "start": rf"(?:{_START}|first|premier){_OF_PERIOD}|(?:on|at|au) (?:day|jour) 1|{_PERIOD} (?:{_START})|bom",
     "middle": rf"(?:mid|middle|milieu|mi|15th|le 15|au 15){_OF_PERIOD}|{_PERIOD} (?:mid|middle)",
     "end": rf"(?:end|fin|last|dernier){_OF_PERIOD}|{_PERIOD} end(?:ing)?|eom",
 }
-_MEAN = r"mean(?! sea)|average|avg|moyen(?:ne)?s?"
-_UNCLEAR = rf"{_START}|initiale?|opening|mid|15th"
+_KIND_OF_YEAR = r" (?:\w+ )?(?:years?|inflows?|hydrology|conditions)"
+_MEAN = rf"(?:mean|average|avg)(?! sea|{_KIND_OF_YEAR})|(?<!annee )(?<!hydraulicite )moyen(?:ne)?s?"
+_UNCLEAR = rf"(?<!to )(?:{_START})|initiale?|opening|mid(?! level)|15th"
 
 
 def stated_placing(table: TextTable, headings: list[str]) -> Placing | None:

@@ -37,6 +37,7 @@ from connectors.tables.year_parts import (
 from connectors.tables.year_placing import MonthDay, placed, refuse_other_end, stated_placing
 from headrace_messages import Message
 
+_FROM = re.compile(r"^(start|starting|from|begin|beginning|debut|du)\b")
 _UNTIL = re.compile(r"\b(until|till|through|end|ending|fin|jusqu)\b|^(date )?(to|au)( date)?$")
 _YEAR_HEADING = re.compile(r"(water |hydrological )?year|wy|yr|annee( hydrologique)?|an")
 
@@ -66,6 +67,7 @@ def date_columns(table: TextTable, named: int | None = None) -> DateColumns:
     parts = {at: part for at, part in parts.items() if not _holds_lengths(table, at, parts)}
     month = next((at for at, part in parts.items() if part is WHOLE_MONTHS), None)
     dates = [at for at, name in enumerate(table.names) if {"date", "dates"} & set(words_of(name)) and not unit_in(name)]
+    dates = [at for at in dates if not parts or any(table.sample(at))]  # an empty one is for remarks
     main = next(
         iter([*dates, *sorted(parts, key=lambda at: -parts[at].count)]), int(year == 0 and len(table.names) > 2)
     )
@@ -173,7 +175,8 @@ def _dates(table: TextTable, column: int) -> list[WrittenDate]:
 
 def _spans_of(table: TextTable, written: list[WrittenDate], headings: list[str], held: bool) -> list[Span]:
     """A spreadsheet keeps a month as its first day, so a level "at end of month" beside that is for the last."""
-    if held and _UNTIL.search(" ".join(words_of(headings[0]))) and any(each.day for each in written):
+    heading = " ".join(words_of(headings[0]))
+    if held and _UNTIL.search(heading) and not _FROM.search(heading) and any(each.day for each in written):
         raise table.error(
             f"{quoted(headings[0])} gives the day on which each value ends. Give the day from which it holds, "
             "and head the column date."
