@@ -135,7 +135,7 @@ class RiverProposal:
         if long_chain and on_first:
             for name, curve in estimate.items():
                 on_first(name, curve)
-        rough = search.rough([estimate, first])
+        rough = search.rough([*search.even_estimates(), estimate, first])
         progress(what, 0.3)
         # The room under a limit that reservoirs share depends on their curves, so take it from a run near the answer.
         if self._before and self.protect_floods:
@@ -145,6 +145,7 @@ class RiverProposal:
         found = search.refined([*rough, *rivals])
         if not long_chain and search.starts_unfairly(found):
             search, found = self._from_a_fair_start(search, first, found)
+            rivals = rivals[1:] if search.always_warm else rivals  # or the mean year's curves could win by their start
         progress(what, 0.7)
         if len(names) < len(self.aims):
             first, _ = self._on_mean_years(found)
@@ -178,7 +179,7 @@ class RiverProposal:
             )
 
         warm = replace(search, always_warm=True)
-        fair = warm.refined([*warm.rough([found]), found])
+        fair = warm.refined([*warm.rough([found]), found, held])
         gain = (repeated_mwh(fair) - repeated_mwh(found)) / search.daily.scale_mwh
         least = _FAIR_START_GAIN if search.starts_unfairly(fair) else -_FOLLOWING_LOSS
         return (warm, fair) if gain > least else (search, dict(found))
@@ -322,7 +323,7 @@ class RiverProposal:
             if not self._searched:
                 return curves if not self.protect_floods else self._made_safe(self._tested(curves)).curves
             part, start = replace(part, held={**part.held, **curves}), self._within_bounds(self._searched)
-            return curves | part.refined([part.first_estimate(15), start], thorough=False)
+            return curves | part.refined([part.first_estimate(15), *part.even_estimates(15), start], thorough=False)
 
         worse, fuller, pools = list[Message](), set[str](), self.river.reservoirs
         unstated = [name for name in names if not states_flood_space(pools[name])]

@@ -204,10 +204,15 @@ class CurveSearch:
         return min(_PATTERN_STEPS // (runs * trial.kept.size), most)
 
     def first_estimate(self, steps: int = 30) -> dict[str, GuideCurve]:
-        """Follow the gradient in thirds of a month, from level curves, or above a weir from an even release."""
+        """Follow the gradient in thirds of a month, from level curves."""
         landscape = self._rough_landscape
-        start = landscape.even_release() if self._feeds_weir else landscape.level(0.75)
-        return landscape.curves(Climber(landscape, start).by_gradient(steps).point)
+        return landscape.curves(Climber(landscape, landscape.level(0.75)).by_gradient(steps).point)
+
+    def even_estimates(self, steps: int = 30) -> list[dict[str, GuideCurve]]:
+        """Above a weir, do the same from an even release. Elsewhere there is none."""
+        landscape = self._rough_landscape
+        starts = [landscape.even_release()] if self._feeds_weir else []
+        return [landscape.curves(Climber(landscape, start).by_gradient(steps).point) for start in starts]
 
     @cached_property
     def _rough_landscape(self) -> _Landscape:

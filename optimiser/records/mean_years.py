@@ -32,6 +32,14 @@ def _constant_months(inflow: DailySeries) -> Marks:
     return np.repeat(constant, np.diff(starts, append=len(inflow)))
 
 
+def _monthly_years(inflow: DailySeries) -> Marks:
+    """Find a year or more of constant months. A few in a row are only a steady low flow."""
+    marks = _constant_months(inflow)
+    for start, end in runs(marks):
+        marks[start:end] = end - start >= 365
+    return marks
+
+
 def _repeats_means(inflow: DailySeries) -> Marks:
     """Find twelve means that fill two years in a row, or that fill a daily record's gaps.
 
@@ -63,5 +71,5 @@ def mean_year_days(inflows: Iterable[DailySeries | None], days: Days) -> Marks:
 
 
 def monthly_days(inflows: Iterable[DailySeries | None], days: Days) -> Marks:
-    """Mark the `days` on which each of these inflows has one value for the whole month. They must cover the days."""
-    return _in_all(_constant_months, inflows, days)
+    """Mark the `days` on which each of these inflows is a monthly record. They must cover the days."""
+    return _in_all(_monthly_years, inflows, days)

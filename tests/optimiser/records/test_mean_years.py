@@ -46,5 +46,7 @@ def test_twelve_means_are_found_after_a_monthly_record():
 def test_monthly_means_are_told_from_days_and_from_a_dry_river():
     days, values = daily_river()
     assert not monthly_days([DailySeries(FIRST, values)], days).any()
+    steady_summers = DailySeries(FIRST, np.where(values > 0, values, 0.5))
+    assert not monthly_days([steady_summers], days).any()
     values[: len(MEANS)] = MEANS.values
     assert np.flatnonzero(monthly_days([DailySeries(FIRST, values)], days)).tolist() == [*range(len(MEANS))]
