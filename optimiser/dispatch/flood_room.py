@@ -62,7 +62,7 @@ def _allowed_mcm(problem: DispatchProblem, name: str, room: FloodRoom, advised: 
     left, start_mcm = np.maximum(1 - np.cumsum(horizon.length_h) / 24, 0.0), advised.edges_mcm[0]
     zone_mcm = room.zone_mcm + left * max(start_mcm - room.zone_mcm[0], 0.0)
     guide_mcm = room.guide_mcm + left * max(start_mcm - room.guide_mcm[0] - by_midnight_mcm[0], 0.0)
-    return np.maximum(np.minimum(zone_mcm, guide_mcm + by_midnight_mcm - spare_mcm), advised.storage_mcm)
+    return np.asarray(np.maximum(np.minimum(zone_mcm, guide_mcm + by_midnight_mcm - spare_mcm), advised.storage_mcm))
 
 
 def ceiling_mcm(problem: DispatchProblem, name: str, room: FloodRoom, advised: NodeHours) -> Floats:

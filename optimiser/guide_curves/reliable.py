@@ -68,7 +68,8 @@ class _Landscape:
     def filled(self, point: Floats, row: int, shares: Floats) -> Floats:
         pool, bottom_m, range_m = self._trial.pools[self._names[row]], self._bottom_m[row], self._range_m[row]
         storage_mcm = pool.reservoir.geometry.storage_at(bottom_m + range_m * point[row]) + shares * pool.live_mcm
-        return np.where(shares == 0, point[row], (pool.reservoir.geometry.level_at(storage_mcm) - bottom_m) / range_m)
+        moved = (pool.reservoir.geometry.level_at(storage_mcm) - bottom_m) / range_m
+        return np.asarray(np.where(shares == 0, point[row], moved))
 
     def even_release(self) -> Floats:
         """Find the highest month-ends that even out the mean year's inflow, as far as the reservoir has the room."""
