@@ -16,6 +16,7 @@ from ops.errors import NotFound, UserError
 from ops.site.assembly import Assembly
 from ops.site.mistakes import Mistakes
 from ops.site.plausibility import plausibility_warnings
+from ops.site.policy_checks import mixed_flow_warnings
 from ops.site.references import check_references, check_tables_alone
 from ops.site.sections.file import SiteFile
 from ops.site.sources.lookups import source_of
@@ -157,6 +158,7 @@ def load_site(path: Path | str) -> Site:
             *parts.warnings,
             *date_warnings(file),
             *plausibility_warnings(system),
+            *mixed_flow_warnings(system, (name for name, it in file.reservoirs.items() if it.policy == "stochastic")),
             *unused_key_warnings(file),
         ),
         inputs=tuple(dict.fromkeys([path, *(source.path(path.parent) for source in _table_sources(of_model))])),

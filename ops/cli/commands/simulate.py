@@ -94,6 +94,7 @@ def register(app: typer.Typer) -> None:
         from ops.reports.simulation import simulation_document, simulation_warnings, step_table, step_warnings
         from ops.site.load import load_site
         from ops.site.planning import site_plan
+        from ops.site.policy_checks import mixed_flow_warnings
         from optimiser.guide_curves.floods import stochastic_warnings
         from optimiser.simulation import record
 
@@ -126,6 +127,7 @@ def register(app: typer.Typer) -> None:
         for name, reservoir in loaded.system.reservoirs.items():
             if names[name] == "stochastic" != loaded.file.reservoirs[name].policy:  # or else the site has said it
                 warnings += stochastic_warnings(reservoir, loaded.guide_curves.get(name))
+                warnings += mixed_flow_warnings(loaded.system, [name])
         print_warnings(warnings)
         if json:
             print_json({**document, "warnings": warnings})
