@@ -34,8 +34,7 @@ def searched_pct(made: Plan) -> float:
 
     start_m = np.ravel([made.curve_m(name) for name in pools])
     minimize(loss, start_m, method="Powell", bounds=bounds, options={"maxfev": _TRIALS, "xtol": 0.05})
-    energy_mwh = sum(each.energy_mwh.sum() for each in (found.reservoirs | found.run_of_river).values())
-    return 100 * (max(scores_mwh) - made.score_mwh(found)) / energy_mwh
+    return 100 * (max(scores_mwh) - made.score_mwh(found)) / found.total_energy_mwh
 
 
 def shares(made: Plan) -> str:

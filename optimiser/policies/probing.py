@@ -40,7 +40,7 @@ class ProbedRun:
         self.live_mcm = float(done.reservoir.geometry.storage_at(done.reservoir.max_level_m)) - self.arrays.min_mcm
         self.nudge_m3s = 1e-4 * max(float(np.abs(done.inflow_m3s).mean()), float(done.release_m3s.mean()), 1e-3)
         self.nudge_mcm = min(self.nudge_m3s * MCM_PER_M3S_DAY, 1e-4 * self.live_mcm)
-        self.zone_mcm = self._zone_bounds_mcm(np.append(self.start_mcm, done.storage_mcm[-1]))
+        self.zone_mcm = self._zone_bounds_mcm(done.edges_mcm)
         tops_mcm = self.zone_mcm[1, :-1]
         self.crossing = self._zone_bounds_mcm(done.storage_mcm)[1] != tops_mcm
         self.nudges_mcm = np.where(self.start_mcm + self.nudge_mcm > tops_mcm, -1.0, 1.0) * self.nudge_mcm

@@ -104,7 +104,7 @@ def _within_room(problem: RiverProblem, done: ReservoirRun) -> Follower:
 
     Over the ceiling it asks for all that it needs to return, since the others may now leave more room.
     """
-    terms, storage_mcm = problem.terms[done.reservoir.name], np.append(done.start_mcm, done.storage_mcm)
+    terms, storage_mcm = problem.terms[done.reservoir.name], done.edges_mcm
     over = storage_mcm > terms.ceiling_mcm * (1 + 1e-9)
     remaining = over[:-1] * over[1:] * done.axis.remaining_share(done.reservoir.recovery_days)
     target_m3s = np.where(_bound_downstream(done) & ~over[1:], done.release_m3s - hair_of(done), np.nan)
