@@ -138,7 +138,7 @@ class ReservoirSection(Section):
     """The lowest level of an optimised curve: one level, twelve month-end levels, or levels by date."""
     guide_max_m: SeasonalLevel | None = None
     """The highest level of an optimised curve, in the same forms. The stochastic policy returns under it, and a
-    dispatch plan without a budget is back under it by midnight."""
+    dispatch plan without a budget stores no more water above it past midnight than the recommendation does."""
     recovery_days: float = Field(default=1.0, ge=1, le=3650)
     """Each day, the recommendation removes 1/`recovery_days` of the deviation from the guide curve. 1 suits a study.
     For live use choose 7 to 30, or a few centimetres of level will swing the release."""
